@@ -1,0 +1,1 @@
+"""Items, demand, risk measures, problems and plans: everything that needs no solver."""

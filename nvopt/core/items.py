@@ -1,0 +1,212 @@
+"""Items: their economics and ordering rules, one at a time and as a table."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nvopt.core.checks import Floats, distinct, number, read_only
+from nvopt.core.errors import InputError
+from nvopt.core.text import listed, nearest, quoted
+
+Name = str | int
+
+_RANGES: dict[str, dict[str, float]] = {
+    "price": {"at_least": 0},
+    "cost": {"at_least": 0},
+    "salvage": {},
+    "shortage_penalty": {"at_least": 0},
+    "backorder_rate": {"at_least": 0, "at_most": 1},
+    "backorder_cost": {"at_least": 0},
+    "on_hand": {"at_least": 0},
+    "min_order": {"at_least": 0},
+    "max_order": {"at_least": 0},
+    "pack_size": {"above": 0},
+    "moq": {"at_least": 0},
+    "fixed_cost": {"at_least": 0},
+    "min_service_level": {"at_least": 0, "at_most": 1},
+    "min_fill_rate": {"at_least": 0, "at_most": 1},
+}
+FIELDS = tuple(_RANGES)
+# An empty cell in these could hide a real amount of money, so it is not read as 0.
+_NEVER_EMPTY = ("price", "cost", "salvage", "shortage_penalty")
+
+
+def as_name(label: Any) -> Name:
+    """A label as an item's name. Whole numbers stay numbers, and (store, product) becomes ``store/product``."""
+    if isinstance(label, tuple):
+        return "/".join(str(as_name(part)) for part in label)
+    if isinstance(label, int | np.integer) or (isinstance(label, float) and label.is_integer()):
+        return int(label)
+    return str(label)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Item:
+    """One product. Money is per unit, apart from ``fixed_cost``.
+
+    Args:
+        price: What a sold unit earns.
+        cost: What an ordered unit costs.
+        salvage: What a leftover unit earns; negative for a disposal fee.
+        shortage_penalty: What a lost sale costs beyond its margin.
+        backorder_rate: The share of unmet demand that waits, and is sold later at ``price``.
+        backorder_cost: What supplying a backordered unit costs; ``cost`` unless told.
+        name: Matches the item to its demand column.
+        on_hand: Stock that is there and paid for already. The order comes on top.
+        min_order: Order at least this.
+        max_order: Order at most this.
+        pack_size: Order a whole multiple of this; 1 means whole units.
+        moq: Order nothing, or at least this.
+        fixed_cost: Paid once if anything is ordered.
+        min_service_level: The least probability that stock covers demand.
+        min_fill_rate: The least share of expected demand that is met from stock.
+
+    >>> paper = Item(price=10, cost=6, salvage=3, shortage_penalty=5)
+    >>> paper.margin, paper.overage, paper.underage
+    (4.0, 3.0, 9.0)
+    """
+
+    price: float
+    cost: float
+    salvage: float = 0.0
+    shortage_penalty: float = 0.0
+    backorder_rate: float = 0.0
+    backorder_cost: float | None = None
+    name: Name | None = None
+    on_hand: float = 0.0
+    min_order: float = 0.0
+    max_order: float | None = None
+    pack_size: float | None = None
+    moq: float = 0.0
+    fixed_cost: float = 0.0
+    min_service_level: float = 0.0
+    min_fill_rate: float = 0.0
+
+    def __post_init__(self) -> None:
+        values = self.__dict__
+        if self.name is not None:
+            values["name"] = as_name(self.name)
+        for field, limits in _RANGES.items():
+            if field not in _NEVER_EMPTY and (values[field] is None or values[field] is _DEFAULTS[field]):
+                values[field] = _DEFAULTS[field]
+                continue
+            try:
+                values[field] = number(f"`{field}`", values[field], **limits)
+            except InputError as error:
+                raise InputError(f"{self._title}: {error}") from None
+
+    @classmethod
+    def from_costs(cls, *, overage: float, underage: float, **fields: Any) -> "Item":
+        """The textbook form: what one unit too many costs, and what one unit too few costs."""
+        overage, underage = number("`overage`", overage, at_least=0), number("`underage`", underage, at_least=0)
+        return cls(price=overage + underage, cost=overage, **fields)
+
+    @property
+    def _title(self) -> str:
+        return "Item" if self.name is None else f"Item {quoted(self.name)}"
+
+    @property
+    def margin(self) -> float:
+        """The profit on a unit that is ordered and sold."""
+        return self.price - self.cost
+
+    @property
+    def overage(self) -> float:
+        """What a unit too many costs."""
+        return self.cost - self.salvage
+
+    @property
+    def underage(self) -> float:
+        """What a unit too few costs."""
+        supply = self.cost if self.backorder_cost is None else self.backorder_cost
+        waiting = self.backorder_rate
+        return self.margin - waiting * (self.price - supply) + (1 - waiting) * self.shortage_penalty
+
+    def __repr__(self) -> str:
+        given = (f"{key}={getattr(self, key)!r}" for key in _DEFAULTS if getattr(self, key) != _DEFAULTS[key])
+        return f"Item({', '.join(given)})"
+
+
+_DEFAULTS: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(Item)}
+
+
+class ItemTable:
+    """Checked items, with their figures as arrays and the user's further columns."""
+
+    def __init__(self, items: Sequence[Item], extras: Mapping[str, Sequence[Any]] | None = None) -> None:
+        if not items:
+            raise InputError("There are no items; give at least one.")
+        self.items = tuple(items)
+        self.extras = dict(extras or {})
+        self.names: list[Name] = ["item" if item.name is None else item.name for item in items]
+        distinct("Item names", self.names)
+        self.margin, self.overage, self.underage = self.field("margin"), self.field("overage"), self.field("underage")
+        self.cost, self.on_hand, self.fixed_cost = self.field("cost"), self.field("on_hand"), self.field("fixed_cost")
+
+    @classmethod
+    def of(cls, items: "Item | Iterable[Item] | pd.DataFrame | ItemTable") -> "ItemTable":
+        if isinstance(items, ItemTable):
+            return items
+        if isinstance(items, pd.DataFrame):
+            return cls._from_frame(items)
+        listing: list[Any] = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
+        for item in listing:
+            if not isinstance(item, Item):
+                raise InputError(
+                    f"`items` must be an Item, several, or a DataFrame; found {type(item).__name__}. "
+                    "Read a file with read_items(path)."
+                )
+        if len(listing) > 1 and any(item.name is None for item in listing):
+            raise InputError("Each of several items needs a `name`, which matches it to its demand column.")
+        return cls(listing)
+
+    @classmethod
+    def _from_frame(cls, frame: pd.DataFrame) -> "ItemTable":
+        distinct("Columns of the items table", frame.columns)
+        if isinstance(frame.index, pd.RangeIndex):
+            key = next((column for column in ("name", "item") if column in frame.columns), None)
+            frame = frame if key is None else frame.set_index(key)
+        columns = {str(column): frame[column].tolist() for column in frame.columns}
+        for field in ("price", "cost"):
+            if field not in columns:
+                near = nearest(field, columns)
+                mend = f"Rename {quoted(near)} if that is it." if near else f"Its columns are {listed(columns, 15)}."
+                raise InputError(f"The items table has no `{field}` column. {mend}")
+        fields = {field: columns.pop(field) for field in FIELDS if field in columns}
+        for field in fields.keys() - _NEVER_EMPTY:
+            fields[field] = [None if pd.isna(value) or value == "" else value for value in fields[field]]
+        if any(label is None or label is pd.NA or label != label for label in frame.index):
+            raise InputError("A row of the items table has no name; name every item.")
+        rows = zip(frame.index, zip(*fields.values(), strict=True), strict=True)
+        return cls([Item(name=name, **dict(zip(fields, row, strict=True))) for name, row in rows], columns)
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def field(self, name: str, missing: float = np.nan) -> Floats:
+        """One of ``Item``'s numbers for every item."""
+        values = (getattr(item, name) for item in self.items)
+        return read_only(np.array([missing if value is None else value for value in values], dtype=float))
+
+    def column(self, name: str) -> list[Any]:
+        """A field or a further column."""
+        return list(self.extras[name]) if name in self.extras else [getattr(item, name) for item in self.items]
+
+    def take(self, positions: Sequence[int]) -> "ItemTable":
+        extras = {name: [values[position] for position in positions] for name, values in self.extras.items()}
+        return ItemTable([self.items[position] for position in positions], extras)
+
+    @cached_property
+    def index(self) -> pd.Index:
+        return pd.Index(self.names, name="item")
+
+    def frame(self) -> pd.DataFrame:
+        """A new DataFrame of the further columns and of every field that some item sets."""
+        used = [field for field in FIELDS if any(getattr(item, field) != _DEFAULTS[field] for item in self.items)]
+        fields = {field: self.field(field) for field in FIELDS if field in used or field in _NEVER_EMPTY}
+        return pd.DataFrame({**fields, **self.extras}, index=self.index.copy())

@@ -1,0 +1,178 @@
+"""Limits across items: capacities, group limits and limits on risk."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nvopt.core.checks import Flags, Floats, distinct, number, read_only
+from nvopt.core.errors import InputError
+from nvopt.core.items import FIELDS, ItemTable, as_name
+from nvopt.core.risk import RiskMeasure
+from nvopt.core.text import figure, quoted, suggestion
+
+UNITS = "units"
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Bounds on ``Σ column × order``, as a value of ``Problem``'s ``capacity``.
+
+    Args:
+        column: The items column to sum; the limit's key in ``capacity`` unless told. ``"units"`` counts 1 for each.
+        at_least: A lower limit, such as a supplier's minimum spend.
+        at_most: An upper limit.
+        items: Count only these items.
+        where: Count only items with these values (one, or a list) in these columns.
+        per: Apply the limit to each group of items that share a value in this column.
+
+    >>> capacity = {"cost": 420, "dairy fridge": Limit("litres", at_most=80, where={"category": "dairy"})}
+    """
+
+    column: str | None = None
+    _: KW_ONLY
+    at_least: float | None = None
+    at_most: float | None = None
+    items: Sequence[Any] | None = None
+    where: Mapping[str, Any] | None = None
+    per: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.at_least is None and self.at_most is None:
+            raise InputError("A Limit needs `at_least`, `at_most` or both, as in Limit('cost', at_most=420).")
+        for key in ("column", "per"):
+            if not isinstance(getattr(self, key), str | None):
+                raise InputError(f"Limit: `{key}` must name an items column, not {getattr(self, key)!r}.")
+        for end in ("at_least", "at_most"):
+            if getattr(self, end) is not None:
+                object.__setattr__(self, end, number(f"Limit: `{end}`", getattr(self, end)))
+        if self.at_least is not None and self.at_most is not None and self.at_least > self.at_most:
+            raise InputError(f"Limit: `at_least` is {self.at_least:g}, above `at_most` of {self.at_most:g}; swap them.")
+        if self.items is not None:
+            object.__setattr__(self, "items", _labels(self.items))
+        if self.where is not None:
+            if not isinstance(self.where, Mapping):
+                raise InputError(f"Limit: `where` must map columns to values, like {{'store': 2}}, not {self.where!r}.")
+            object.__setattr__(self, "where", {str(key): _labels(value) for key, value in self.where.items()})
+
+
+def _labels(values: Any) -> tuple[str, ...]:
+    return tuple(str(as_name(value)) for value in (values if pd.api.types.is_list_like(values) else [values]))
+
+
+@dataclass(frozen=True)
+class RiskLimit:
+    """A bound on a second measure of the problem's outcome: ``at_least`` for profit, ``at_most`` for regret.
+
+    >>> from nvopt import CVaR
+    >>> no_loss_on_bad_days = RiskLimit(CVaR(tail=0.05), at_least=0)
+    """
+
+    risk: RiskMeasure
+    _: KW_ONLY
+    at_least: float | None = None
+    at_most: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.risk, RiskMeasure):
+            raise InputError(f"RiskLimit needs a risk measure such as CVaR(tail=0.05), not {self.risk!r}.")
+        if not self.risk.is_risk_averse:
+            raise InputError(f"RiskLimit needs a risk-averse measure; a limit on {self.risk!r} is not convex.")
+        if (self.at_least is None) == (self.at_most is None):
+            raise InputError("RiskLimit needs exactly one of `at_least` (for profit) and `at_most` (for regret).")
+        end = "at_most" if self.at_least is None else "at_least"
+        object.__setattr__(self, end, number(f"RiskLimit: `{end}`", getattr(self, end)))
+
+    @property
+    def _largest_loss(self) -> float:
+        return (self.at_most or 0.0) if self.at_least is None else -self.at_least
+
+    def __str__(self) -> str:
+        if self.at_least is None:
+            return f"regret {self.risk.describe()} of at most {figure(self._largest_loss)}"
+        return f"profit {self.risk.describe()} of at least {figure(self.at_least)}"
+
+
+@dataclass(frozen=True)
+class LimitRows:
+    """All capacities as rows ``lower ≤ uses @ orders ≤ upper``."""
+
+    names: list[str]
+    uses: Floats  # rows × items
+    lower: Floats
+    upper: Floats
+    columns_read: frozenset[str]
+
+    @classmethod
+    def of(cls, capacity: Mapping[str, float | Limit], table: ItemTable) -> "LimitRows":
+        names, uses, ends, read = [], [], [], set()
+        for key, value in capacity.items():
+            limit = value if isinstance(value, Limit) else Limit(at_most=value)
+            column = limit.column or key
+            read |= {column, *(limit.where or ()), limit.per or column}
+            for name, members in _groups(key, limit, table):
+                names.append(name)
+                uses.append(_uses(key, column, members, table))
+                low, high = limit.at_least, limit.at_most
+                ends.append((-np.inf if low is None else low, np.inf if high is None else high))
+        distinct("Capacity names", names)
+        lower, upper = np.array(ends, dtype=float).reshape(-1, 2).T
+        matrix = np.array(uses, dtype=float).reshape(len(names), len(table))
+        return cls(names, read_only(matrix), read_only(lower), read_only(upper), frozenset(read))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+def _column(key: str, column: str, table: ItemTable) -> list[Any]:
+    if column == UNITS and UNITS not in table.extras:
+        return [1.0] * len(table)
+    if column not in table.extras and column not in FIELDS:
+        raise InputError(
+            f"The capacity {quoted(key)} needs the items column {quoted(column)}, and there is none. "
+            + suggestion(column, [*table.extras, "cost", "price", UNITS])
+        )
+    return table.column(column)
+
+
+def _members(key: str, what: str, values: Sequence[Any], wanted: Sequence[str]) -> Flags:
+    labels = _labels(list(values))
+    for label in wanted:
+        if label not in labels:
+            raise InputError(
+                f"The capacity {quoted(key)} names {what} {quoted(label)}, and there is none. "
+                + suggestion(label, dict.fromkeys(labels))
+            )
+    return np.isin(labels, wanted)
+
+
+def _groups(key: str, limit: Limit, table: ItemTable) -> Iterator[tuple[str, Flags]]:
+    members = np.ones(len(table), dtype=bool)
+    if limit.items is not None:
+        members &= _members(key, "the item", table.names, limit.items)
+    for column, wanted in (limit.where or {}).items():
+        members &= _members(key, f"the {quoted(column)} value", _column(key, column, table), wanted)
+    if not members.any():
+        raise InputError(f"The capacity {quoted(key)} covers no item; widen its `items` or `where`.")
+    if limit.per is None:
+        yield key, members
+        return
+    values = _column(key, limit.per, table)
+    members &= np.array([not pd.isna(value) and value != "" for value in values])
+    labels = np.array(_labels(values))
+    for label in dict.fromkeys(labels[members]):
+        yield f"{key}[{label}]", members & (labels == label)
+
+
+def _uses(key: str, column: str, members: Flags, table: ItemTable) -> Floats:
+    values, uses = _column(key, column, table), np.zeros(len(table))
+    for position in np.flatnonzero(members):
+        try:
+            uses[position] = number(quoted(column), values[position])
+        except InputError as error:
+            raise InputError(
+                f"Item {quoted(table.names[position])}: {error} The capacity {quoted(key)} needs it; 0 means no use."
+            ) from None
+    return uses

@@ -1,0 +1,191 @@
+"""A plan: orders, what they are worth, and how sure that is."""
+
+import html
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nvopt.core.checks import Floats, number
+from nvopt.core.errors import InputError
+from nvopt.core.outcomes import Outcomes, regret
+from nvopt.core.problem import Problem
+from nvopt.core.text import figure, printable
+
+_SHOWN_ROWS = 40
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Plan:
+    """The result of ``solve`` or ``evaluate``.
+
+    Attributes:
+        problem: What was planned.
+        objective: Risk-adjusted profit or regret, computed from the orders under the true spectrum.
+        bound: Proven: no allowed orders do better. ``None`` from ``evaluate``.
+        gap: The distance from ``objective`` to ``bound``, relative to the objective. ``None`` from ``evaluate``.
+        status: ``"optimal"`` where the gap meets the request, else ``"feasible"``. ``evaluate`` gives
+            ``"feasible"``, or ``"infeasible"`` with the ``violations``.
+        method: ``"decomposition"``, ``"lp"``, ``"analytic"`` or ``"evaluate"``.
+        shadow_prices: By capacity, how much the objective improves for one more unit of it.
+        notes: How the answer was reached, where that is not the ordinary way.
+        warnings: The problem's warnings and the plan's own.
+        violations: The rules that evaluated orders break.
+    """
+
+    problem: Problem
+    objective: float
+    bound: float | None
+    gap: float | None
+    status: str
+    method: str
+    shadow_prices: dict[str, float]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    violations: tuple[str, ...] = ()
+    _orders: Floats
+    _outcomes: Outcomes
+    _restart: Any = field(default=None)
+
+    @property
+    def orders(self) -> pd.Series:
+        """How much to order, by item."""
+        return pd.Series(self._orders, index=self.problem._table.index, name="order", copy=True)
+
+    @property
+    def quantity(self) -> float:
+        """The order of a one-item plan."""
+        if len(self._orders) != 1:
+            raise InputError(f"`quantity` is for one item, and this plan has {len(self._orders)}; use `orders`.")
+        return float(self._orders[0])
+
+    @cached_property
+    def _figures(self) -> dict[str, Floats]:
+        table, found = self.problem._table, self._outcomes.by_item()
+        mean, shortfall = found["mean_demand"], found["shortfall"]
+        regrets = regret(table, self._orders, found["leftover"], shortfall)
+        with np.errstate(invalid="ignore"):  # a distribution's mean may be infinite
+            return {
+                "order": self._orders,
+                "stock": self._orders + table.on_hand,
+                "mean_demand": mean,
+                "service_level": found["service_level"],
+                "fill_rate": 1 - np.divide(shortfall, mean, out=np.zeros(len(mean)), where=mean > 0),
+                "period_fill_rate": found["period_fill_rate"],
+                "leftover": found["leftover"],
+                "shortfall": shortfall,
+                "expected_profit": found.get(
+                    "expected_profit", table.margin * mean + table.cost * table.on_hand - regrets
+                ),
+                "expected_regret": regrets,
+            }
+
+    @property
+    def by_item(self) -> pd.DataFrame:
+        """Each item's order and expected figures.
+
+        ``service_level`` is the probability that stock covers demand. ``fill_rate`` is expected sales from stock over
+        expected demand, and ``period_fill_rate`` the expectation of that ratio within a period.
+        """
+        return pd.DataFrame(self._figures, index=self.problem._table.index, copy=True)
+
+    @property
+    def by_capacity(self) -> pd.DataFrame:
+        """Each capacity's use, limits and shadow price."""
+        rows = self.problem._rows
+        columns = {
+            "used": rows.uses @ self._orders,
+            "at_least": np.where(np.isfinite(rows.lower), rows.lower, np.nan),
+            "at_most": np.where(np.isfinite(rows.upper), rows.upper, np.nan),
+            "shadow_price": np.array([self.shadow_prices.get(name, np.nan) for name in rows.names]),
+        }
+        return pd.DataFrame(columns, index=pd.Index(rows.names, name="capacity"))
+
+    @property
+    def expected_profit(self) -> float:
+        return float(self._figures["expected_profit"].sum())
+
+    @property
+    def expected_regret(self) -> float:
+        return float(self._figures["expected_regret"].sum())
+
+    def profit_quantile(self, level: float) -> float:
+        """The smallest profit whose cumulative probability reaches ``level``."""
+        level = number("`level`", level, at_least=0, at_most=1)
+        return 0.0 - self._outcomes.loss_quantile(1 - level, "profit", upper=True)
+
+    def value_at_risk(self, *, tail: float) -> float:
+        """The profit or regret at which the worst ``tail`` of outcomes begins."""
+        tail = number("`tail`", tail, above=0, at_most=1)
+        if self.problem.outcome == "profit":
+            return self.profit_quantile(tail)
+        return self._outcomes.loss_quantile(1 - tail, "regret")
+
+    def miss_probability(self, target: float) -> float:
+        """The probability that profit is below ``target``."""
+        return self._outcomes.miss_probability(number("`target`", target))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plan as plain values that JSON can hold. A number that is missing or not finite is ``None``."""
+        return {
+            "status": self.status,
+            "method": self.method,
+            "outcome": self.problem.outcome,
+            "risk": self.problem.risk.to_dict(),
+            "objective": plain(self.objective),
+            "bound": plain(self.bound),
+            "gap": plain(self.gap),
+            "expected_profit": plain(self.expected_profit),
+            "expected_regret": plain(self.expected_regret),
+            "orders": {str(name): float(order) for name, order in self.orders.items()},
+            "shadow_prices": {name: plain(price) for name, price in self.shadow_prices.items()},
+            "by_item": _records(self.by_item),
+            "by_capacity": _records(self.by_capacity),
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+            "violations": list(self.violations),
+        }
+
+    def _headlines(self) -> list[str]:
+        proof = "" if self.gap is None else f", gap {self.gap:.1g}"
+        return [
+            f"Plan ({self.status}, by {self.method}{proof})",
+            f"{self.problem.outcome.capitalize()} {self.problem.risk.describe()}: {figure(self.objective)}",
+            f"Expected profit: {figure(self.expected_profit)}",
+        ]
+
+    def _tables(self) -> list[pd.DataFrame]:
+        items = self.by_item[["order", "service_level", "fill_rate", "leftover", "shortfall"]]
+        tables = [items, self.by_capacity.dropna(axis="columns", how="all")]
+        return [table.rename(index=printable).rename_axis(None) for table in tables if len(table)]
+
+    def __repr__(self) -> str:
+        tables = [table.to_string(float_format=_short, na_rep="", max_rows=_SHOWN_ROWS) for table in self._tables()]
+        remarks = "\n".join((*self.violations, *self.notes))
+        return "\n\n".join(filter(None, ["\n".join(self._headlines()), *tables, remarks]))
+
+    def _repr_html_(self) -> str:
+        tables = [table.to_html(float_format=_short, na_rep="", max_rows=_SHOWN_ROWS) for table in self._tables()]
+        head = "<br>".join(map(html.escape, self._headlines()))
+        remarks = "".join(f"<p>{html.escape(remark)}</p>" for remark in (*self.violations, *self.notes))
+        # The classes stop notebooks from typesetting `$...$` in a name.
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{head}</p>{"".join(tables)}{remarks}</div>'
+
+
+def plain(value: float | None) -> float | None:
+    """A number that JSON can hold."""
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _records(table: pd.DataFrame) -> dict[str, dict[str, float | None]]:
+    return {
+        str(name): dict(zip(table.columns, map(plain, row), strict=True))
+        for name, row in zip(table.index, table.to_numpy(), strict=True)
+    }
+
+
+def _short(value: float) -> str:
+    return figure(value, 4)

@@ -1,0 +1,254 @@
+"""A problem: items, their demand, an attitude to risk and the limits, checked against each other."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nvopt.core.checks import number, whole_number
+from nvopt.core.errors import InputError, warn
+from nvopt.core.items import FIELDS, Item, ItemTable, as_name
+from nvopt.core.limits import Limit, LimitRows, RiskLimit
+from nvopt.core.risk import RiskMeasure
+from nvopt.core.scenarios import UNNAMED, Scenarios
+from nvopt.core.spectra import Mean
+from nvopt.core.text import figure, listed, nearest, percent, quoted, suggestion
+
+OUTCOMES = ("profit", "regret")
+_NEUTRAL = Mean()
+_SMALLEST_TAIL_COUNT = 5
+
+
+def is_distribution(demand: object) -> bool:
+    return hasattr(demand, "cdf") and not isinstance(demand, pd.DataFrame | pd.Series)
+
+
+class Problem:
+    """What to plan. It is checked once, when made, and cannot be changed; ``replace`` makes a variant.
+
+    Args:
+        items: An ``Item``, several, or a DataFrame indexed by name with ``Item``'s fields as columns.
+        demand: A DataFrame (a row a scenario), ``Scenarios`` or, for one item, a sequence or a SciPy distribution.
+        risk: How outcomes are weighed.
+        outcome: ``"profit"`` is maximised. ``"regret"``, the cost of too much and too little, is minimised.
+        capacity: From an items column to the limit on ``Σ column × order``, or from any name to a ``Limit``.
+        risk_limits: ``RiskLimit`` bounds on further measures of the outcome.
+        constraints: A function that gets the Pyomo model and adds variables and linear constraints to it.
+        max_items: Order at most this many different items.
+    """
+
+    demand: Any
+    risk: RiskMeasure
+    outcome: str
+    risk_limits: tuple[RiskLimit, ...]
+    constraints: Callable[[Any], object] | None
+    max_items: int | None
+    warnings: tuple[str, ...]
+    _table: ItemTable
+    _rows: LimitRows
+    _capacity: dict[str, float | Limit]
+
+    def __init__(
+        self,
+        items: Item | Iterable[Item] | pd.DataFrame,
+        demand: Any,
+        risk: RiskMeasure = _NEUTRAL,
+        *,
+        outcome: str = "profit",
+        capacity: Mapping[str, float | Limit] | None = None,
+        risk_limits: Iterable[RiskLimit] = (),
+        constraints: Callable[[Any], object] | None = None,
+        max_items: int | None = None,
+    ) -> None:
+        self._build(items, demand, risk, outcome, capacity, risk_limits, constraints, max_items)
+        for message in self.warnings:
+            warn(message)
+
+    def _build(
+        self,
+        items: Any,
+        demand: Any,
+        risk: Any,
+        outcome: Any,
+        capacity: Any,
+        risk_limits: Any,
+        constraints: Any,
+        max_items: Any,
+    ) -> None:
+        if not isinstance(risk, RiskMeasure):
+            raise InputError(f"`risk` must be a risk measure such as Mean() or CVaR(tail=0.1), not {risk!r}.")
+        if outcome not in OUTCOMES:
+            raise InputError(f"`outcome` is {quoted(outcome)}. {suggestion(outcome, OUTCOMES)}")
+        if constraints is not None and not callable(constraints):
+            raise InputError(f"`constraints` must be a function that takes the Pyomo model, not {constraints!r}.")
+        table, demand, doubts = _match(ItemTable.of(items), demand)
+        capacity = _checked_capacity(capacity)
+        self.__dict__.update(
+            demand=demand,
+            risk=risk,
+            outcome=outcome,
+            risk_limits=_checked_risk_limits(risk_limits, outcome),
+            constraints=constraints,
+            max_items=None if max_items is None else whole_number("`max_items`", max_items),
+            _table=table,
+            _capacity=capacity,
+            _rows=LimitRows.of(capacity, table),
+        )
+        _check_economics(self)
+        self.__dict__["warnings"] = (*doubts, *_unused_columns(self), *_thin_tails(self))
+
+    @property
+    def items(self) -> pd.DataFrame:
+        """The items, as a new DataFrame."""
+        return self._table.frame()
+
+    @property
+    def capacity(self) -> dict[str, float | Limit]:
+        return dict(self._capacity)
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with some of the constructor's arguments changed."""
+        variant = self._variant(**changes)
+        for message in variant.warnings:
+            if message not in self.warnings:
+                warn(message)
+        return variant
+
+    def _variant(self, **changes: Any) -> "Problem":
+        """``replace`` without warnings, for studies that make many variants."""
+        kept = ("demand", "risk", "outcome", "capacity", "risk_limits", "constraints", "max_items")
+        arguments = {"items": self._table, **{name: getattr(self, name) for name in kept}}
+        for name in changes.keys() - arguments.keys():
+            raise InputError(f"A Problem has no {quoted(name)}. {suggestion(name, arguments)}")
+        variant = object.__new__(Problem)
+        variant._build(**(arguments | changes))
+        return variant
+
+    @property
+    def _sign(self) -> float:
+        """Multiplies a loss, which all methods minimise, into the user's objective, and back."""
+        return -1.0 if self.outcome == "profit" else 1.0
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A Problem cannot be changed; make a variant with problem.replace({name}=...).")
+
+    def __repr__(self) -> str:
+        demand = repr(self.demand) if isinstance(self.demand, Scenarios) else "one item with a distribution"
+        capacity = f", capacity={self._capacity}" if self._capacity else ""
+        return f"Problem({demand}, {self.risk!r}, outcome={self.outcome!r}{capacity})"
+
+
+def _match(table: ItemTable, demand: Any) -> tuple[ItemTable, Any, list[str]]:
+    """The items and their demand under the same names and in the same order, with any doubts."""
+    if is_distribution(demand) or (isinstance(demand, Mapping) and any(map(is_distribution, demand.values()))):
+        if len(table) > 1 or isinstance(demand, Mapping):
+            raise InputError(
+                "A distribution serves as the demand of one item only. For several, draw joint scenarios with "
+                "Scenarios.sample({name: distribution, ...})."
+            )
+        from nvopt.core.distribution import distribution_doubts
+
+        return table, demand, distribution_doubts(demand)
+    if isinstance(demand, pd.Series) and len(table) == 1 and table.items[0].name is not None:
+        demand = demand.rename(None)
+    if not isinstance(demand, Scenarios | pd.DataFrame):
+        demand = Scenarios(demand)
+    columns = [as_name(name) for name in demand.columns] if isinstance(demand, pd.DataFrame) else demand._names
+    keys = [str(column) for column in columns]
+    wanted = [str(name) for name in table.names]
+    if len(table) == len(columns) == 1 and (table.items[0].name is None or columns[0] == UNNAMED):
+        wanted = keys
+        if table.items[0].name is None and columns[0] != UNNAMED:
+            table = ItemTable([dataclasses.replace(table.items[0], name=columns[0])], table.extras)
+    needed, present = set(wanted), set(keys)
+    spare = [key for key in keys if key not in needed]
+    if missing := [name for name in wanted if name not in present]:
+        if table.items[0].name is None:
+            raise InputError(f"The item has no `name`, and the demand has the columns {listed(keys)}; name it as one.")
+        near = nearest(missing[0], spare)
+        mend = f"Is {quoted(near)} meant for {quoted(missing[0])}?" if near else f"The demand has {listed(keys)}."
+        raise InputError(f"There is no demand column for {listed(missing)}. {mend} Match the names, or drop the item.")
+    if isinstance(demand, pd.DataFrame):  # spare columns, such as dates, need not be valid demand
+        demand = Scenarios(demand.loc[:, [key in needed for key in keys]] if spare else demand)
+    positions = {str(name): position for position, name in enumerate(demand._names)}
+    doubts = [f"The demand has columns with no item, which are left out: {listed(spare)}."] if spare else []
+    return table, demand._of_items([positions[name] for name in wanted], table.names), doubts
+
+
+def _checked_capacity(capacity: Any) -> dict[str, float | Limit]:
+    if capacity is None:
+        return {}
+    if not isinstance(capacity, Mapping | pd.Series):
+        raise InputError(f"`capacity` must map items columns to limits, like {{'cost': 420}}, not {capacity!r}.")
+    return {
+        str(key): limit if isinstance(limit, Limit) else number(f"The capacity {quoted(key)}", limit)
+        for key, limit in capacity.items()
+    }
+
+
+def _checked_risk_limits(limits: Any, outcome: str) -> tuple[RiskLimit, ...]:
+    limits = tuple(limits) if isinstance(limits, Iterable) else () if limits is None else (limits,)
+    for limit in limits:
+        if not isinstance(limit, RiskLimit):
+            raise InputError(f"`risk_limits` must hold RiskLimit objects, not {limit!r}.")
+        if (limit.at_least is None) == (outcome == "profit"):
+            right, wrong = ("at_least", "at_most") if outcome == "profit" else ("at_most", "at_least")
+            raise InputError(
+                f"The outcome is {outcome}, so a RiskLimit takes `{right}`; `{wrong}` would ask for a worse result."
+            )
+    return limits
+
+
+def _check_economics(problem: Problem) -> None:
+    table, rows = problem._table, problem._rows
+    capped = ((rows.uses > 0) & np.isfinite(rows.upper)[:, None]).any(axis=0)
+    pushed_up = ((rows.uses < 0) | ((rows.uses > 0) & np.isfinite(rows.lower)[:, None])).any(axis=0)
+    for position in np.flatnonzero((table.overage < 0) | (table.overage + table.underage < 0)):
+        item = table.items[position]
+        if item.overage < 0 and item.max_order is None and not capped[position] and problem.constraints is None:
+            raise InputError(
+                f"{item._title}: `salvage` of {figure(item.salvage)} is above `cost` of {figure(item.cost)}, so every "
+                "extra unit pays and nothing limits the order. Lower `salvage`, or set `max_order` or a capacity."
+            )
+        # Such a loss is not convex. That is harmless only while nothing could call for more than the least order.
+        if is_concave(item.overage, item.underage) and (item.overage < 0 or pushed_up[position] or problem.constraints):
+            raise InputError(
+                f"{item._title}: a leftover unit earns more (`salvage` is {figure(item.salvage)}) than meeting demand "
+                f"with it does ({figure(item.cost + item.underage)}). Lower `salvage`, or check `price` and "
+                "`backorder_cost`."
+            )
+
+
+def is_concave(overage: Any, underage: Any) -> Any:
+    """Whether the loss bends the wrong way at the demand, by more than rounding."""
+    return overage + underage < -1e-12 * abs(overage)
+
+
+def _unused_columns(problem: Problem) -> Iterator[str]:
+    unused = []
+    for column in problem._table.extras:
+        if column in problem._rows.columns_read:
+            continue
+        if field := nearest(column, FIELDS, cutoff=0.75):
+            yield f"Nothing uses the items column {quoted(column)}. Did you mean `{field}`?"
+        elif problem.constraints is None:  # the user's own constraints may read any column
+            unused.append(column)
+    if unused:
+        yield f"Nothing uses the items column{'s' * (len(unused) > 1)} {listed(unused)}; a capacity would."
+
+
+def _thin_tails(problem: Problem) -> Iterator[str]:
+    if not isinstance(problem.demand, Scenarios):
+        return
+    probabilities = problem.demand.probabilities
+    effective = 1 / float(probabilities @ probabilities)
+    for risk in (problem.risk, *(limit.risk for limit in problem.risk_limits)):
+        steps = risk._steps()
+        if steps is not None and (tail := steps.tails[0]) < 1 and tail * effective < _SMALLEST_TAIL_COUNT - 1e-9:
+            yield (
+                f"The tail of {percent(tail)} holds only about {figure(tail * effective, 2)} of the "
+                f"{len(probabilities):,} scenarios, so the plan rests on very few outcomes. "
+                "Use more data or a wider tail."
+            )

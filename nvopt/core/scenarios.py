@@ -1,0 +1,179 @@
+"""Joint demand outcomes with their probabilities."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from nvopt.core.checks import Floats, distinct, number, read_only, shares
+from nvopt.core.errors import InputError
+from nvopt.core.items import Name, as_name
+from nvopt.core.text import printable, quoted
+
+
+class Scenarios:
+    """Demand outcomes: a row a scenario, a column an item.
+
+    Args:
+        frame: A DataFrame, a mapping from item to values or, for one item, a sequence.
+        probabilities: One for each row, summing to 1; equal unless told. A Series is matched by its index.
+        notes: What was assumed about the data, in sentences, for summaries and reports.
+        known_up_to: By item, the highest demand that the data can show, where it sold out. A plan that stocks that
+            much gets a warning.
+
+    >>> Scenarios({"rye": [10, 14], "bun": [40, 35]}, [0.25, 0.75])
+    Scenarios(2 scenarios of 2 items, weighted)
+    """
+
+    def __init__(
+        self,
+        frame: pd.DataFrame | Mapping[Any, ArrayLike] | ArrayLike,
+        probabilities: ArrayLike | None = None,
+        *,
+        notes: Iterable[str] = (),
+        known_up_to: Mapping[Any, float] | None = None,
+    ) -> None:
+        self._names, self._index, self._values = _unpack(frame)
+        distinct("Demand columns", self._names)
+        self._check_values()
+        count = len(self)
+        if probabilities is None:
+            self._probabilities = read_only(np.full(count, 1 / count))
+        else:
+            self._probabilities = read_only(shares("The probabilities", self._aligned(probabilities), count))
+        self._notes = tuple(notes)
+        self._known_up_to = {
+            str(as_name(name)): number(f"`known_up_to` of {quoted(name)}", level, at_least=0)
+            for name, level in ({} if known_up_to is None else known_up_to).items()
+        }
+
+    def _check_values(self) -> None:
+        if not self._values.size:
+            raise InputError("The demand has no scenarios; give at least one row and one column.")
+        if not (self._values.min() >= 0 and self._values.max() < np.inf):
+            item, row = np.argwhere(~(np.isfinite(self._values) & (self._values >= 0)))[0]
+            value = self._values[item, row]
+            label = row if self._index is None else self._index[row]
+            mend = "Net returns against sales, or set it to 0." if -np.inf < value < 0 else "Fill it, or drop the row."
+            raise InputError(
+                f"The demand for {quoted(self._names[item])} is {value:g} in row {printable(label)}; "
+                f"it must be a finite number, at least 0. {mend}"
+            )
+
+    def _aligned(self, probabilities: Any) -> Any:
+        index = pd.RangeIndex(len(self)) if self._index is None else self._index
+        if not isinstance(probabilities, pd.Series) or probabilities.index.equals(index):
+            return probabilities
+        labels = probabilities.index
+        if not (labels.is_unique and index.is_unique and len(labels) == len(index) and index.isin(labels).all()):
+            raise InputError(
+                "The probabilities' index does not match the demand's rows. Give them the same labels, "
+                "or pass `probabilities.to_numpy()` to match by position."
+            )
+        return probabilities.reindex(index)
+
+    @classmethod
+    def sample(
+        cls,
+        distributions: Any,
+        size: int = 1000,
+        *,
+        seed: int = 0,
+        method: str = "stratified",
+        correlation: Any = None,
+    ) -> "Scenarios":
+        """Draw ``size`` scenarios from one SciPy distribution, or from a mapping of item to distribution.
+
+        ``method`` is ``"stratified"``, ``"sobol"`` or ``"random"``. ``correlation`` joins the items by a Gaussian
+        copula: one number for all pairs, or a matrix (a DataFrame is matched by name). Draws below 0 become 0.
+        """
+        from nvopt.core.sampling import draw
+
+        frame, notes = draw(distributions, size, seed=seed, method=method, correlation=correlation)
+        return cls(frame, notes=notes)
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """The demand, as a new DataFrame."""
+        return pd.DataFrame(self._values.T, index=self._index, columns=self._names, copy=True)
+
+    @property
+    def probabilities(self) -> Floats:
+        return read_only(self._probabilities.view())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self._notes
+
+    @property
+    def known_up_to(self) -> dict[str, float]:
+        return dict(self._known_up_to)
+
+    def __len__(self) -> int:
+        return self._values.shape[1]
+
+    def __repr__(self) -> str:
+        weighted = ", weighted" if np.ptp(self._probabilities) else ""
+        items = f"{len(self._names):,} item{'s' * (len(self._names) > 1)}"
+        return f"Scenarios({len(self):,} scenario{'s' * (len(self) > 1)} of {items}{weighted})"
+
+    def _of_items(self, positions: Sequence[int], names: Sequence[Name]) -> "Scenarios":
+        """The columns at ``positions`` under ``names``. Nothing is copied where they are all there, in order."""
+        chosen = object.__new__(Scenarios)
+        chosen.__dict__.update(self.__dict__)
+        if list(positions) != list(range(len(self._names))):
+            chosen._values = read_only(self._values[list(positions)])
+        chosen._names = list(names)
+        chosen._known_up_to = {
+            str(name): self._known_up_to[key]
+            for name, position in zip(names, positions, strict=True)
+            if (key := str(self._names[position])) in self._known_up_to
+        }
+        return chosen
+
+
+UNNAMED = "demand"
+
+
+def _unpack(data: Any) -> tuple[list[Name], pd.Index | None, Floats]:
+    """Column names, row labels, and a new items × scenarios array."""
+    if isinstance(data, pd.Series):
+        data = data.to_frame(UNNAMED if data.name is None else data.name)
+    elif isinstance(data, Mapping):
+        try:
+            data = pd.DataFrame(dict(data))
+        except ValueError as error:
+            raise InputError(f"Each item's demand must be a sequence, all of one length ({error}).") from None
+    if isinstance(data, pd.DataFrame):
+        for name, kind in data.dtypes.items():
+            if kind.kind not in "iuf" and (kind.kind in "mMc" or not _is_numeric(data[name])):
+                raise InputError(
+                    f"The demand column {quoted(name)} holds values that are not numbers. Make it the index or drop "
+                    "it, or let read_demand work out the table's layout."
+                )
+        if any(kind.kind == "O" or not isinstance(kind, np.dtype) for kind in set(data.dtypes)):
+            data = data.astype("Float64")
+            values = data.to_numpy(dtype=float, na_value=np.nan)
+        else:
+            values = data.to_numpy(dtype=float)
+        return [as_name(name) for name in data.columns], data.index, read_only(np.array(values.T, order="C"))
+    try:
+        values = np.array(data, dtype=float)
+    except (TypeError, ValueError):
+        values = None
+    if values is None or values.ndim != 1:
+        raise InputError(
+            "Demand must be a DataFrame with a column for each item or, for one item, a flat sequence of numbers or "
+            f"a SciPy distribution; found {type(data).__name__}. Read a file with read_demand(path)."
+        )
+    return [UNNAMED], None, read_only(values[None, :])
+
+
+def _is_numeric(column: Any) -> bool:
+    try:
+        column.astype("Float64")
+    except (TypeError, ValueError):
+        return False
+    return True

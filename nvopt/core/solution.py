@@ -1,0 +1,42 @@
+"""What a method hands back, and how its quality is measured."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from nvopt.core.checks import Floats
+from nvopt.core.items import ItemTable
+
+# Below this share of the stake an objective counts as near zero, and the gap stops being relative to it.
+_NEAR_ZERO = 1e-4
+_ROUNDING = 1e-13
+
+
+@dataclass
+class Solution:
+    orders: Floats
+    bound: float  # proven: no allowed orders have a lower loss
+    prices: Floats  # by capacity row: the fall in loss for one more unit
+    notes: list[str] = field(default_factory=list)
+    restart: Any = None  # lets the decomposition start a similar problem from here
+
+
+class NoFeasibleOrdersError(Exception):
+    """A method proved that no orders meet the rules. ``solve`` turns this into an explained ``InfeasibleError``."""
+
+
+def stake_of(table: ItemTable, typical_demand: Floats) -> float:
+    """The money in play, which sets every tolerance so that none depends on the units."""
+    stock = np.maximum(typical_demand, table.on_hand)
+    return float((np.abs(table.overage) + np.abs(table.underage)) @ stock) or 1.0
+
+
+def gap_scale(loss: float, stake: float) -> float:
+    return max(abs(loss), _NEAR_ZERO * stake)
+
+
+def relative_gap(loss: float, bound: float, stake: float) -> float:
+    if not np.isfinite(loss - bound):
+        return np.inf
+    return 0.0 if loss - bound <= _ROUNDING * max(stake, abs(loss)) else (loss - bound) / gap_scale(loss, stake)

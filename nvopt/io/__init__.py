@@ -1,0 +1,1 @@
+"""Demand and item files, model files and results."""

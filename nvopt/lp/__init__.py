@@ -1,0 +1,1 @@
+"""The Pyomo model, and the one door to HiGHS."""

@@ -1,0 +1,1 @@
+"""Picks a method, and turns its answer into a checked plan."""

@@ -1,0 +1,1 @@
+"""Questions that take several solves, or another decision beside the order."""
