@@ -33,3 +33,11 @@ def warn(message: str) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, NvoptWarning, stacklevel=level)
+
+
+def missing_extra(feature: str, extra: str) -> InputError:
+    """The error to raise where an optional library is not installed."""
+    return InputError(
+        f"{feature} needs nvopt's `{extra}` extra, which is not installed. "
+        f'In nvopt\'s source folder, run: pip install ".[{extra}]"'
+    )
