@@ -1,0 +1,176 @@
+"""Demand that depends on price: a curve, and noise that is added to it or multiplies it."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nvopt.core.checks import number, read_only, vector
+from nvopt.core.errors import InputError
+from nvopt.core.problem import is_distribution
+from nvopt.core.text import figure
+
+
+class _Curve:
+    """A curve whose numbers are all above 0, but for those that default to 0."""
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):  # type: ignore[arg-type]
+            what, value = f"{type(self).__name__}: `{field.name}`", getattr(self, field.name)
+            if number(what, value) < 0 and field.name not in ("intercept", "scale"):
+                raise InputError(f"{what} is {value:g}. It says how fast demand falls, so leave out the minus sign.")
+            object.__setattr__(self, field.name, number(what, value, above=None if field.default == 0 else 0))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The class's name as ``kind``, and its keywords."""
+        return {"kind": type(self).__name__, **vars(self)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinearCurve(_Curve):
+    """``intercept - slope × price``.
+
+    >>> float(LinearCurve(intercept=100, slope=10)(6))
+    40.0
+    """
+
+    intercept: float
+    slope: float
+
+    def __call__(self, price: ArrayLike) -> Any:
+        return self.intercept - np.multiply(self.slope, price)
+
+    def describe(self) -> str:
+        return f"{figure(self.intercept)} - {figure(self.slope)} × price"
+
+
+@dataclass(frozen=True, kw_only=True)
+class IsoelasticCurve(_Curve):
+    """``scale × price^-elasticity``: 1% more in price loses ``elasticity`` percent of demand, at any price."""
+
+    scale: float
+    elasticity: float
+
+    def __call__(self, price: ArrayLike) -> Any:
+        return self.scale * np.power(price, -self.elasticity)
+
+    def describe(self) -> str:
+        return f"{figure(self.scale)} × price^-{figure(self.elasticity)}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowerCurve(_Curve):
+    """``scale × (1 + price)^-exponent``: like the iso-elastic curve, but finite at a price of 0."""
+
+    scale: float
+    exponent: float
+
+    def __call__(self, price: ArrayLike) -> Any:
+        return self.scale * np.power(np.add(price, 1), -self.exponent)
+
+    def describe(self) -> str:
+        return f"{figure(self.scale)} × (1 + price)^-{figure(self.exponent)}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExponentialCurve(_Curve):
+    """``scale × exp(-rate × price)``, times ``price^-exponent`` where an exponent is given."""
+
+    scale: float
+    rate: float
+    exponent: float = 0.0
+
+    def __call__(self, price: ArrayLike) -> Any:
+        return self.scale * np.exp(np.multiply(-self.rate, price)) * np.power(price, -self.exponent)
+
+    def describe(self) -> str:
+        power = f" × price^-{figure(self.exponent)}" if self.exponent else ""
+        return f"{figure(self.scale)} × exp(-{figure(self.rate)} × price){power}"
+
+
+def price_ends(what: str, ends: Any) -> tuple[float, float]:
+    """The lowest and the highest price, checked."""
+    if isinstance(ends, str) or not hasattr(ends, "__len__") or len(ends) != 2:
+        raise InputError(f"{what} must be the lowest and the highest price, like (2, 10), not {ends!r}.")
+    low, high = (number(f"An end of {what}", end, at_least=0) for end in ends)
+    if low > high:
+        raise InputError(f"{what} runs from {low:g} down to {high:g}; swap the ends.")
+    return low, high
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PricedDemand:
+    """Demand at a price is ``shift + scale × noise``. The two forms say which of these the curve sets."""
+
+    curve: Callable[[float], float]
+    noise: Any
+    _: KW_ONLY
+    prices_seen: tuple[float, float] | None = None
+
+    form: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        title = type(self).__name__
+        if not callable(self.curve) or isinstance(self.curve, type) or is_distribution(self.curve):
+            raise InputError(
+                f"{title}: `curve` comes first and must be a function of price, such as "
+                f"LinearCurve(intercept=100, slope=10); found {type(self.curve).__name__}."
+            )
+        if not is_distribution(self.noise):
+            what = f"{title}: `noise`, unless it is a SciPy distribution,"
+            object.__setattr__(self, "noise", read_only(vector(what, self.noise)))
+        if self.prices_seen is not None:
+            object.__setattr__(self, "prices_seen", price_ends(f"{title}'s `prices_seen`", self.prices_seen))
+
+    def _level(self, price: float) -> float:
+        mend = "Keep the prices to where the curve is defined."
+        try:
+            with np.errstate(all="ignore"):
+                level = float(self.curve(price))
+        except (ArithmeticError, TypeError, ValueError) as error:
+            raise InputError(f"The demand curve gives no number at a price of {price:g} ({error}). {mend}") from error
+        if not math.isfinite(level):
+            raise InputError(f"The demand curve gives {level} at a price of {price:g}. {mend}")
+        return level
+
+    def _shift_and_scale(self, price: float) -> tuple[float, float]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        noise = "a distribution" if is_distribution(self.noise) else f"{len(self.noise):,} values"
+        curve = repr(self.curve) if isinstance(self.curve, _Curve) else getattr(self.curve, "__name__", "a function")
+        return f"{type(self).__name__}({curve}, noise from {noise})"
+
+
+class AdditiveDemand(PricedDemand):
+    """Demand is ``curve(price) + noise``: its spread is the same at every price, and it can fall below 0.
+
+    Args:
+        curve: Any function from a price to a demand.
+        noise: A SciPy distribution, or a sample of equally likely values. Its mean is usually 0.
+        prices_seen: The lowest and the highest price that the curve rests on. An answer outside gets a warning.
+    """
+
+    form = "additive"
+
+    def _shift_and_scale(self, price: float) -> tuple[float, float]:
+        return self._level(price), 1.0
+
+
+class MultiplicativeDemand(PricedDemand):
+    """Demand is ``curve(price) × noise``: its spread shrinks with it. Where the curve is below 0, demand is 0.
+
+    Args:
+        curve: Any function from a price to a demand.
+        noise: A SciPy distribution, or a sample of equally likely values. Its mean is usually 1.
+        prices_seen: The lowest and the highest price that the curve rests on. An answer outside gets a warning.
+    """
+
+    form = "multiplicative"
+
+    def _shift_and_scale(self, price: float) -> tuple[float, float]:
+        return 0.0, max(self._level(price), 0.0)
