@@ -88,7 +88,7 @@ def test_an_order_beyond_the_data_gets_a_warning():
     sales = np.minimum(np.arange(1, 101), 60)
     corrected = nv.weight_by_recency(nv.correct_censoring(sales, stock=60), half_life=1e6)
     assert corrected.known_up_to == {"demand": 60}
-    with pytest.warns(nv.NvoptWarning, match="60"):
+    with pytest.warns(nv.NvoptWarning, match="highest level at which the data sold out"):
         assert nv.solve(nv.Problem(BREAD, corrected)).warnings
     assert not nv.solve(nv.Problem(nv.Item(price=4, cost=3), corrected)).warnings
 
