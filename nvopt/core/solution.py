@@ -19,11 +19,16 @@ class Solution:
     bound: float  # proven: no allowed orders have a lower loss
     prices: Floats  # by capacity row: the fall in loss for one more unit
     notes: list[str] = field(default_factory=list)
+    relaxed_prices: bool = False  # whole-number models have no duals, so the prices are those of the relaxation
     restart: Any = None  # lets the decomposition start a similar problem from here
 
 
 class NoFeasibleOrdersError(Exception):
     """A method proved that no orders meet the rules. ``solve`` turns this into an explained ``InfeasibleError``."""
+
+
+class NeedsFullModelError(Exception):
+    """The fast method cannot serve. The message says why, to follow "because"."""
 
 
 def stake_of(table: ItemTable, typical_demand: Floats) -> float:

@@ -1,0 +1,87 @@
+"""The second stage: solve the small LP, add the columns and rows that it lacks, and repeat."""
+
+import numpy as np
+
+from nvopt.core.rules import TOLERANCE
+from nvopt.core.solution import NoFeasibleOrdersError, gap_scale, relative_gap
+from nvopt.decomposition.master import Master
+from nvopt.decomposition.search import Search
+from nvopt.lp.highs import Result
+
+_MOST_ROUNDS = 400
+_LARGEST_PENALTY = 1e9
+_MOST_NUDGED_ROWS = 20
+DEBUG = False
+
+
+def refine(search: Search, master: Master, gap: float) -> Result | None:
+    """Solve the continuous problem, or the convex hull of the discrete one, to ``gap``.
+
+    Gives the LP's last answer, or ``None`` if the time ran out or the LP stalled.
+    """
+    stake = search.instance.stake
+    for _ in range(_MOST_ROUNDS):
+        result = _run(search, master)
+        if result.status != "optimal" or result.values is None:
+            return None
+        values, value = result.values, master.loss(result.bound)
+        missed = values[master.misses].max(initial=0) > TOLERANCE
+        split = search.prove(master.duals(result))
+        if not missed:
+            search.offer(master.stock(values), values[master.extras])
+        search.clock.report("refining", search.gap)
+        if DEBUG:
+            print(
+                f"{search.clock.elapsed:.3f}",
+                master.highs.size,
+                master.highs._highs.getInfo().simplex_iteration_count,
+                f"lp {value:.7f} split {split.bound:.7f} loss {search.loss:.7f} gap {search.gap:.1e}",
+                missed,
+            )
+        if search.gap <= 0.99 * gap and not missed:
+            return result
+        tolerance = max(0.3 * gap * gap_scale(value, stake), 1e-14 * stake)
+        added = master.add_missing_rows(values, tolerance, TOLERANCE * stake)
+        if relative_gap(value, split.bound, stake) > 0.3 * gap:
+            added += master.grow(split.ordering, split.ordering)
+        if added:
+            continue
+        if not missed:
+            return result
+        proof = search.split(master.duals(result, with_objective=False))
+        if proof.bound > TOLERANCE * master.penalty * master.money:
+            raise NoFeasibleOrdersError
+        if master.penalty >= _LARGEST_PENALTY:
+            return None
+        master.raise_penalty()
+    return None
+
+
+def _run(search: Search, master: Master) -> Result:
+    result = master.highs.run(search.clock)
+    if result.status not in ("optimal", "stopped"):  # the LP always has an optimum, so the basis has gone bad
+        master.highs.forget_basis()
+        master.highs.set_options(simplex_scale_strategy=2)
+        result = master.highs.run(search.clock)
+    return result
+
+
+def nudged_prices(search: Search, master: Master, result: Result) -> np.ndarray:
+    """Prices just above each limit: at a kink, such as a limit of 0, the price at the limit can overstate the gain."""
+    prices = master.prices(result)[: len(search.instance.rows)]
+    for row in range(len(prices) if len(prices) <= _MOST_NUDGED_ROWS else 0):
+        if prices[row] == 0 and np.isinf(search.links.lower[row]):
+            continue
+        master.shift_link(row, 1e-6)
+        for _ in range(_MOST_ROUNDS):
+            nudged = _run(search, master)
+            if nudged.status != "optimal" or nudged.values is None:
+                break
+            ordering = search.split(master.duals(nudged)).ordering
+            tolerance = 1e-13 * search.instance.stake
+            if not master.add_missing_rows(nudged.values, tolerance, tolerance) + master.grow(ordering, ordering):
+                if nudged.values[master.misses].max() <= TOLERANCE:
+                    prices[row] = master.prices(nudged)[row]
+                break
+        master.shift_link(row, 0.0)
+    return prices

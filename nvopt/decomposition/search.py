@@ -1,0 +1,123 @@
+"""The state that all stages of the fast method share: the best orders so far, and the best proven bound."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nvopt.core.checks import Floats
+from nvopt.core.clock import Clock
+from nvopt.core.instance import Instance
+from nvopt.core.rules import TOLERANCE, to_packs
+from nvopt.core.solution import gap_scale, relative_gap
+from nvopt.decomposition.demand import SortedDemand, WeightedDemand
+from nvopt.decomposition.links import Links
+from nvopt.decomposition.measure import Measure
+
+
+@dataclass(frozen=True)
+class Duals:
+    """Scenario weights and prices on the linking rows. With these fixed, the problem splits by item."""
+
+    weights: Floats  # the objective's, plus those of each risk limit times its multiplier
+    prices: Floats
+    priced_risk_limits: float = 0.0
+
+
+@dataclass(frozen=True)
+class Split:
+    """The items' own best answers to some duals."""
+
+    duals: Duals
+    bound: float
+    ordering: Floats  # each item's best stock if it is ordered
+    least: Floats  # each item's least priced loss, comparable with `Search.priced_losses`
+
+
+class Search:
+    def __init__(self, instance: Instance, links: Links, wanted_gap: float, clock: Clock) -> None:
+        self.instance, self.links, self.wanted_gap, self.clock = instance, links, wanted_gap, clock
+        self.rules, self.on_hand = instance.rules, instance.table.on_hand
+        self.low, self.high = self.rules.smallest + self.on_hand, instance.ceilings() + self.on_hand
+        self.demand = SortedDemand(instance)
+        self.weighted = WeightedDemand(self.demand)
+        problem, probabilities = instance.problem, instance.probabilities
+        self.measures = [Measure(problem.risk, probabilities)]
+        self.measures += [Measure(limit.risk, probabilities, limit._largest_loss) for limit in problem.risk_limits]
+        self.is_discrete = self.rules.is_discrete or bool(links.extra_integer.any())
+        self.orders: Floats | None = None
+        self.loss, self.bound = np.inf, -np.inf
+        self.duals = Duals(probabilities, np.zeros(len(links)))
+        self._inverse_slope = 1 / np.maximum(self.demand.slope, 1e-30 * instance.stake / instance.units)
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.loss, self.bound, self.instance.stake)
+
+    @property
+    def is_done(self) -> bool:
+        # A hair below the request, because the plan's own evaluation rounds differently.
+        return self.gap <= 0.99 * self.wanted_gap
+
+    def slack(self, loss: float) -> float:
+        """The wanted gap in money, for an objective of about ``loss``."""
+        return self.wanted_gap * gap_scale(loss, self.instance.stake)
+
+    def offer(self, stock: Floats, extras: Floats | None = None) -> bool:
+        """Keep this stock if it is allowed and the best so far. Tells whether it is allowed."""
+        orders = self.rules.tidy(stock - self.on_hand, self.instance.units)
+        if extras is None:
+            extras = np.clip(0.0, self.links.extra_lower, self.links.extra_upper)
+        extras = np.where(self.links.extra_integer, np.round(extras), extras)
+        if not self.links.admit(orders, extras, self.instance.units):
+            return False
+        losses = self.demand.losses(orders + self.on_hand)
+        margin = 2 * TOLERANCE * self.instance.stake
+        if any(limit.value(losses) > limit.largest_loss + margin for limit in self.measures[1:]):
+            return False
+        if (loss := self.measures[0].value(losses)) <= self.loss + 1e-14 * self.instance.stake:
+            self.orders, self.loss = orders, loss
+        return True
+
+    def critical_weights(self, unit_prices: Floats) -> Floats:
+        """The weight at or below each item's best stock, when a unit ordered costs ``unit_prices`` more."""
+        return (self.weighted.total * self.instance.table.underage - unit_prices) * self._inverse_slope
+
+    def respond(self, unit_prices: Floats, low: Floats) -> Floats:
+        """Each item's best stock from ``low`` up, in any amount, under the weights last given to ``weighted``."""
+        return np.minimum(np.maximum(self.weighted.quantiles(self.critical_weights(unit_prices)), low), self.high)
+
+    def priced_losses(self, stock: Floats, duals: Duals) -> Floats:
+        """Each item's weighted loss plus the price of what it uses, if it is ordered up to ``stock``."""
+        switch = duals.weights.sum() * self.instance.table.fixed_cost + duals.prices @ self.links.counts
+        used = (duals.prices @ self.links.uses) * (stock - self.on_hand)
+        return self.demand.item_losses(stock, duals.weights) + used + switch * self.rules.optional
+
+    def on_lattice(self, stock: Floats, rounding: np.ufunc) -> Floats:
+        packs = to_packs(stock - self.on_hand, self.rules.pack, rounding) + self.on_hand
+        return np.clip(np.where(self.rules.pack > 0, packs, stock), self.low, self.high)
+
+    def split(self, duals: Duals) -> Split:
+        """The Lagrangian bound of any allowed duals. It respects packs, minimums and fixed costs."""
+        if getattr(self.weighted, "weights", None) is not duals.weights:
+            self.weighted.weigh(duals.weights)
+        ordering = stock = self.respond(duals.prices @ self.links.uses, self.low)
+        skipped = np.zeros(len(stock), dtype=bool)
+        least = np.empty(0)
+        if self.is_discrete:
+            below, above = self.on_lattice(stock, np.floor), self.on_lattice(stock, np.ceil)
+            at_below, at_above = self.priced_losses(below, duals), self.priced_losses(above, duals)
+            ordering, least = np.where(at_below <= at_above, below, above), np.minimum(at_below, at_above)
+            at_nothing = np.where(self.rules.optional, self.demand.item_losses(self.on_hand, duals.weights), np.inf)
+            skipped, least = at_nothing <= least, np.minimum(at_nothing, least)
+            stock = np.where(skipped, self.on_hand, ordering)
+        orders = stock - self.on_hand
+        used = self.links.uses @ orders + self.links.counts @ (orders > 0)
+        bound = duals.weights @ self.demand.losses(stock) + duals.prices @ used
+        return Split(duals, bound - self.links.priced_limits(duals.prices) - duals.priced_risk_limits, ordering, least)
+
+    def prove(self, duals: Duals) -> Split:
+        """``split``, keeping the bound if it is the best so far."""
+        split = self.split(duals)
+        if split.bound >= self.bound:
+            self.bound, self.duals = split.bound, duals
+        return split

@@ -1,0 +1,183 @@
+"""Solves the whole Pyomo model with HiGHS."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from nvopt.core.checks import Floats
+from nvopt.core.clock import Clock, OutOfTimeError
+from nvopt.core.errors import InputError, SolverError
+from nvopt.core.instance import Instance
+from nvopt.core.rules import TOLERANCE
+from nvopt.core.solution import NoFeasibleOrdersError, Solution, gap_scale
+from nvopt.core.text import figure
+from nvopt.lp.highs import Entries, Highs, Result
+from nvopt.lp.matrix import Matrix, ScaledProgram, compile_model
+from nvopt.lp.model import origin_of
+
+_MOST_CUT_ROUNDS = 500
+_MOST_NUDGED_ROWS = 50
+_INTERIOR_POINT_ROWS = 5000
+
+
+def scaled_program(model: Any, instance: Instance) -> ScaledProgram:
+    matrix = compile_model(model)
+    item_units = dict(zip(instance.table.names, instance.units.tolist(), strict=True))
+    money = instance.stake / len(instance.table)
+    known = {id(model.order[name]): unit for name, unit in item_units.items()}
+    if hasattr(model, "loss"):
+        known |= {id(leftover): item_units[name] for (name, _), leftover in model.leftover.items()}
+        blocks = [model.risk, *model.risk_limit.values()]
+        for variables in (model.loss, *(part for block in blocks for part in (block.threshold, block.excess))):
+            known |= dict.fromkeys(map(id, variables.values()), money)
+    units = np.array([known.get(id(variable), 0.0) for variable in matrix.variables])
+    # A scenario's share of the objective should stand well clear of HiGHS's dual tolerance.
+    return ScaledProgram(matrix, units, money / len(instance.probabilities) ** 0.5)
+
+
+def solve_model(model: Any, gap: float, clock: Clock) -> Solution:
+    origin = origin_of(model)
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1 or objectives[0] is not getattr(model, "objective", None):
+        raise InputError(_CHANGED_OBJECTIVE)
+    clock.report("compiling the model")
+    run = _Run(model, origin.instance, clock)
+    clock.report("solving the full model")
+    matrix, notes = run.program.matrix, []
+    result = run.optimise(run.program.highs)
+    prices = run.shadow_prices(result)
+    if matrix.integer.any():
+        slack = gap * gap_scale(0.0, origin.instance.stake) / run.program.money
+        whole = run.program.highs.copy(mip_rel_gap=gap / 2, mip_abs_gap=slack / 2)
+        whole.set_integer(np.flatnonzero(matrix.integer))
+        relaxed, result = result.bound, run.optimise(whole)
+        bound = max(result.bound, relaxed)
+    else:
+        bound = result.bound
+    values = run.values(result)
+    for variable, value in zip(matrix.variables, values.tolist(), strict=True):
+        variable.set_value(value, skip_validation=True)
+    orders = run.orders(values)
+    if result.status == "optimal":
+        run.check_objective(orders, matrix.cost @ values + matrix.offset, origin.jumps, gap)
+    if origin.jumps is not None:
+        notes.append(
+            f"The LP stands in {origin.jumps} jumps for the smooth spectrum; the objective is the true one. "
+            'More `jumps`, or method="decomposition", narrows the gap.'
+        )
+    return Solution(orders, bound * run.program.money, prices, notes, relaxed_prices=bool(matrix.integer.any()))
+
+
+def solve_edited_model(model: Any, gap: float, clock: Clock) -> Solution:
+    """The model's big-M values cannot be widened afterwards, so check that they cut nothing off."""
+    solution, origin = solve_model(model, gap, clock), origin_of(model)
+    instance = origin.instance
+    relied_on = hasattr(model, "switch") and instance.relies_on_allowance
+    if relied_on and instance.allowance_for(instance.loss(solution.orders)) > instance.allowance:
+        raise InputError(
+            "The added constraints force orders far beyond the demand, where the model's big-M values no longer hold. "
+            "Give the items a `max_order`, or pass the constraints to Problem as `constraints`."
+        )
+    solution.notes += [f"In the model, {origin.stand_ins[0]}."] if origin.sampled else []
+    return solution
+
+
+_CHANGED_OBJECTIVE = (
+    "The model's objective is not the problem's, so it makes no Plan. Add constraints and variables only; to solve "
+    "for another objective, hand the model to a Pyomo solver and pass its orders to `evaluate`."
+)
+
+
+class _Run:
+    def __init__(self, model: Any, instance: Instance, clock: Clock) -> None:
+        self.model, self.instance, self.clock = model, instance, clock
+        self.program = scaled_program(model, instance)
+        self.matrix: Matrix = self.program.matrix
+        self.order_columns = self.matrix.columns_of(model.order.values())
+        self.loss_columns = self.matrix.columns_of(model.loss.values())
+
+    def values(self, result: Result) -> Floats:
+        if result.values is None:
+            raise OutOfTimeError
+        return result.values * self.program.column_units
+
+    def orders(self, values: Floats) -> Floats:
+        orders = np.maximum(values[self.order_columns], 0)
+        orders = np.where(self.matrix.integer[self.order_columns], np.round(orders), orders)
+        tidied = self.instance.rules.tidy(orders, self.instance.units)
+        # A large change would mean that the user took a rule out of the model.
+        return np.where(np.abs(tidied - orders) <= 1e-5 * self.instance.units, tidied, orders)
+
+    def optimise(self, highs: Highs) -> Result:
+        """Solve, with cuts where the steps of a smooth risk limit let the true measure through."""
+        if highs is self.program.highs and highs.size[0] > _INTERIOR_POINT_ROWS:
+            highs.set_options(solver="ipm")
+        for _ in range(_MOST_CUT_ROUNDS):
+            result = self._checked(highs)
+            highs.set_options(solver="choose")
+            if not self._cut(highs, self.values(result)[self.loss_columns]):
+                return result
+        raise SolverError('The LP cannot meet a smooth risk limit closely enough. Use method="decomposition".')
+
+    def _checked(self, highs: Highs) -> Result:
+        result = highs.run(self.clock)
+        if result.status not in ("optimal", "stopped"):  # presolve can misjudge tight limits, and cannot tell why
+            highs.set_options(presolve="off", solver="choose")
+            highs.forget_basis()
+            result = highs.run(self.clock)
+        if result.status == "infeasible":
+            raise NoFeasibleOrdersError
+        if "unbounded" in result.status:
+            raise InputError(
+                "The objective has no limit: ordering ever more keeps paying. Look for an item whose `salvage` is "
+                "above its `cost`, and give it a `max_order` or a capacity."
+            )
+        if result.status == "failed":
+            raise SolverError('HiGHS could not solve the full model. Try method="decomposition".')
+        return result
+
+    def _cut(self, highs: Highs, losses: Floats) -> bool:
+        instance, added = self.instance, False
+        for limit, block in zip(instance.problem.risk_limits, self.model.risk_limit.values(), strict=True):
+            if limit.risk._steps_on(instance.probabilities) is not None or not block.limit.active:
+                continue
+            weights = limit.risk._weights(losses, instance.probabilities)
+            if weights @ losses > limit._largest_loss + 2 * TOLERANCE * instance.stake:
+                unit = self.program.money
+                row = Entries.of(0, self.loss_columns, weights * self.program.column_units[self.loss_columns] / unit)
+                highs.add_rows(-np.inf, np.array([limit._largest_loss / unit]), row)
+                added = True
+        return added
+
+    def shadow_prices(self, result: Result) -> Floats:
+        """Duals just above each limit: at a kink, such as a limit of 0, the dual at the limit can overstate the gain."""
+        program, capacity = self.program, getattr(self.model, "capacity", {})
+        names = self.instance.rows.names
+        if result.status != "optimal":
+            return np.full(len(names), np.nan)
+        rows = self.matrix.rows_of([capacity[name] if name in capacity else None for name in names])
+        prices = np.zeros(len(rows))
+        for position, row in enumerate(rows.tolist()):
+            duals = result.row_duals
+            if row >= 0 and len(rows) <= _MOST_NUDGED_ROWS:
+                program.restore_limits(row, 1e-6 * program.row_units[row])
+                nudged = program.highs.run(self.clock)
+                program.restore_limits(row)
+                duals = nudged.row_duals if nudged.status == "optimal" else duals
+            if row >= 0:
+                prices[position] = -duals[row] * program.money / program.row_units[row]
+        return prices + 0.0
+
+    def check_objective(self, orders: Floats, claimed: float, jumps: int | None, gap: float) -> None:
+        """The model's own value must be what its orders earn, or its bound is about some other problem."""
+        instance = self.instance
+        risk = instance.problem.risk if jumps is None else instance.problem.risk.discretize(jumps=jumps)
+        earned = risk._of_loss(instance.losses(orders), instance.probabilities)
+        if abs(claimed - earned) > 1e-6 * instance.stake + gap * abs(earned):
+            sign = instance.problem._sign
+            raise InputError(
+                f"The model values its orders at {figure(sign * claimed)}, and they are worth {figure(sign * earned)}. "
+                "`leftover`, `loss` and `excess` may be limited from above only, and the objective must stay as it is; "
+                "to solve another model, hand it to a Pyomo solver and pass its orders to `evaluate`."
+            )

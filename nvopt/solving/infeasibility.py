@@ -1,0 +1,116 @@
+"""Says, in the user's terms, why no orders meet the rules."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nvopt.core.clock import Clock, OutOfTimeError
+from nvopt.core.errors import InfeasibleError
+from nvopt.core.instance import Instance
+from nvopt.core.plan import Plan
+from nvopt.core.problem import Problem
+from nvopt.core.rules import TOLERANCE, OrderRules
+from nvopt.core.solution import NoFeasibleOrdersError
+from nvopt.core.text import figure, listed, quoted
+
+_SECONDS_TO_EXPLAIN = 20
+_PREFIX = "No orders meet all the rules: "
+
+
+def check_rules(problem: Problem, rules: OrderRules) -> None:
+    """Raise for the conflicts that arithmetic finds: within one item, or between the items' rules and one limit."""
+    reasons = _item_conflicts(problem, rules) or _limit_conflicts(problem, rules)
+    if reasons:
+        more = f" There are {len(reasons) - 5:,} more such conflicts." if len(reasons) > 5 else ""
+        raise InfeasibleError(_PREFIX + " Also, ".join(reasons[:5]) + more)
+
+
+def _item_conflicts(problem: Problem, rules: OrderRules) -> list[str]:
+    reasons = []
+    for position in np.flatnonzero((rules.smallest > rules.largest) | np.isinf(rules.smallest)):
+        item, name = problem._table.items[position], quoted(problem._table.names[position])
+        floors = {rule: floor[position] for rule, floor in rules.floors.items()} | {"moq": item.moq}
+        rule = max(floors, key=floors.__getitem__)
+        if np.isinf(floors[rule]):
+            reasons.append(f"no finite order meets the `{rule}` of {name}, as its demand has no top. Lower it.")
+            continue
+        packs = (
+            f", or {figure(rules.smallest[position])} in packs of {figure(item.pack_size)}" if item.pack_size else ""
+        )
+        reasons.append(
+            f"the `{rule}` of {name} needs an order of {figure(floors[rule])}{packs}; its `max_order` is "
+            f"{figure(item.max_order or 0)}. Relax one of them."
+        )
+    return reasons
+
+
+def _limit_conflicts(problem: Problem, rules: OrderRules) -> list[str]:
+    rows, reasons = problem._rows, []
+    for name, uses, lower, upper in zip(rows.names, rows.uses, rows.lower, rows.upper, strict=True):
+        used = uses != 0
+        ends = uses[used] * np.array([rules.lowest[used], rules.largest[used]])
+        least, most = ends.min(axis=0).sum(), ends.max(axis=0).sum()
+        if least > upper + TOLERANCE * abs(upper):
+            causes = [rule for rule, floor in rules.floors.items() if floor[used].any()]
+            mend = f"Raise the limit, or relax {listed(causes)}." if causes else "Raise the limit."
+            reasons.append(
+                f"the minimum orders need {figure(least)} of {quoted(name)}; the limit is {figure(upper)}. {mend}"
+            )
+        if most < lower - TOLERANCE * abs(lower):
+            reasons.append(
+                f"the largest allowed orders reach {figure(most)} of {quoted(name)}; the minimum is {figure(lower)}. "
+                "Lower the minimum, or raise `max_order`."
+            )
+    if problem.max_items is not None and (count := int(rules.counted.sum())) > problem.max_items:
+        names = [name for name, counted in zip(problem._table.names, rules.counted, strict=True) if counted]
+        reasons.append(
+            f"{count:,} items have a minimum order or a service target ({listed(names)}); `max_items` is "
+            f"{problem.max_items:,}. Raise it, or drop some of those rules."
+        )
+    return reasons
+
+
+def explain(
+    problem: Problem, scenarios: Problem, solve: Callable[[Problem], Plan], model: object | None = None
+) -> InfeasibleError:
+    """``scenarios`` is the problem itself or, for a distribution, its sampled twin. ``model`` is an edited model."""
+    try:
+        reason = _conflict(scenarios, model) or _risk_conflict(problem, solve)
+    except OutOfTimeError:
+        reason = None
+    return InfeasibleError(_PREFIX + (reason or "they conflict in a way that took too long to trace. Relax some."))
+
+
+def _conflict(problem: Problem, model: object | None) -> str | None:
+    from nvopt.lp.feasibility import Rules
+
+    try:
+        rules = Rules(Instance(problem._variant(risk_limits=())), Clock(_SECONDS_TO_EXPLAIN), model)
+    except NoFeasibleOrdersError:
+        return "one of the constraints holds no variable that is free, and is false as it stands. Correct it."
+    if rules.hold():
+        return None
+    conflict = rules.conflict()
+    if not conflict.titles:
+        return "the bounds that the constraints put on variables cannot be met. Widen them."
+    amounts = "".join(
+        f" With the rest, {title} comes to {'at least' if reached > limit else 'at most'} {figure(reached)}; "
+        f"its {'limit' if reached > limit else 'minimum'} is {figure(limit)}."
+        for title, reached, limit in conflict.amounts
+    )
+    if len(conflict.titles) == 1:
+        return f"{conflict.titles[0]} cannot be met.{amounts} Relax it."
+    return f"{', '.join(conflict.titles[:-1])} and {conflict.titles[-1]} conflict.{amounts} Relax one of them."
+
+
+def _risk_conflict(problem: Problem, solve: Callable[[Problem], Plan]) -> str | None:
+    """Take the risk limits in turn, and find the first that the earlier ones put out of reach."""
+    for count, limit in enumerate(problem.risk_limits):
+        best = solve(problem._variant(risk=limit.risk, risk_limits=problem.risk_limits[:count]))
+        if problem._sign * best.objective > limit._largest_loss:
+            others = "the other rules and the earlier risk limits" if count else "the other rules"
+            return (
+                f"the risk limit asks for {limit}; the best that {others} allow is {figure(best.objective, 8)}. "
+                "Relax the limit."
+            )
+    return None

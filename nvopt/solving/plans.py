@@ -1,0 +1,137 @@
+"""Turns orders into a plan. Nothing that a method claims is taken on trust: all is computed again from the orders."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nvopt.core.checks import Floats, distinct, number
+from nvopt.core.errors import InputError, SolverError
+from nvopt.core.instance import Instance
+from nvopt.core.items import as_name
+from nvopt.core.outcomes import Outcomes, ScenarioOutcomes
+from nvopt.core.plan import Plan
+from nvopt.core.problem import Problem
+from nvopt.core.rules import OrderRules
+from nvopt.core.scenarios import Scenarios
+from nvopt.core.solution import Solution, relative_gap, stake_of
+from nvopt.core.text import figure, listed, quoted, suggestion
+from nvopt.core.violations import violations
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Values and checks orders for one problem, on its scenarios or on its distribution."""
+
+    problem: Problem
+    rules: OrderRules
+    stake: float
+    instance: Instance | None
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Judge":
+        if isinstance(problem.demand, Scenarios):
+            instance = Instance(problem)
+            return cls(problem, instance.rules, instance.stake, instance)
+        from nvopt.analytic.solver import distribution_rules, typical_demand
+
+        stake = stake_of(problem._table, np.array([typical_demand(problem)]))
+        return cls(problem, distribution_rules(problem), stake, None)
+
+    def outcomes(self, orders: Floats) -> Outcomes:
+        if self.instance is not None:
+            return ScenarioOutcomes(self.problem, orders)
+        from nvopt.analytic.outcomes import DistributionOutcomes
+
+        return DistributionOutcomes(self.problem, orders)
+
+    def solved(self, solution: Solution, method: str, wanted_gap: float, *, timed_out: bool, edited: bool) -> Plan:
+        """An ``edited`` model may have dropped rules on purpose, so its plan lists what it breaks instead of failing."""
+        problem, orders = self.problem, solution.orders
+        outcomes = self.outcomes(orders)
+        loss = outcomes.loss(problem.risk, problem.outcome)
+        broken = violations(problem, self.rules, orders, outcomes, self.stake)
+        if broken and not edited:
+            raise SolverError(f"The {method} method's orders break a rule. {broken[0]} Try another `method`.")
+        if not solution.bound <= loss + 1e-7 * max(self.stake, abs(loss)):
+            raise SolverError(
+                f"The {method} method's bound of {figure(problem._sign * solution.bound)} contradicts the value of its "
+                f"own orders, {figure(problem._sign * loss)}. Try another `method`."
+            )
+        bound = min(float(solution.bound), loss)
+        gap = relative_gap(loss, bound, self.stake)
+        notes = list(solution.notes)
+        if timed_out and gap > wanted_gap:
+            notes.append("The time limit was reached; these are the best orders found by then.")
+        if solution.relaxed_prices and len(problem._rows):
+            notes.append("Shadow prices come from the problem with divisible orders, so they are approximate.")
+        return Plan(
+            problem=problem,
+            objective=problem._sign * loss + 0.0,
+            bound=problem._sign * bound + 0.0,
+            gap=gap,
+            status="optimal" if gap <= wanted_gap else "feasible",
+            method=method,
+            shadow_prices=dict(zip(problem._rows.names, map(float, solution.prices), strict=True)),
+            notes=tuple(notes),
+            warnings=(*problem.warnings, *_beyond_the_data(problem, orders)),
+            violations=tuple(broken),
+            _orders=orders,
+            _outcomes=outcomes,
+            _restart=solution.restart,
+        )
+
+    def evaluated(self, orders: Floats, broken_constraints: list[str]) -> Plan:
+        problem, outcomes = self.problem, self.outcomes(orders)
+        broken = violations(problem, self.rules, orders, outcomes, self.stake) + broken_constraints
+        return Plan(
+            problem=problem,
+            objective=problem._sign * outcomes.loss(problem.risk, problem.outcome) + 0.0,
+            bound=None,
+            gap=None,
+            status="infeasible" if broken else "feasible",
+            method="evaluate",
+            shadow_prices={},
+            warnings=(*problem.warnings, *_beyond_the_data(problem, orders)),
+            violations=tuple(broken),
+            _orders=orders,
+            _outcomes=outcomes,
+        )
+
+
+def _beyond_the_data(problem: Problem, orders: Floats) -> list[str]:
+    known = problem.demand.known_up_to if isinstance(problem.demand, Scenarios) else {}
+    stocks = zip(problem._table.names, orders + problem._table.on_hand, strict=True)
+    names = [name for name, stock in stocks if stock >= known.get(str(name), np.inf) * (1 - 1e-9)] if known else []
+    if not names:
+        return []
+    return [
+        f"The plan stocks {listed(names)} up to the highest level at which the data sold out. Demand beyond that is "
+        "unknown, so the best order may be larger; stock more for a while to find out."
+    ]
+
+
+def order_vector(problem: Problem, orders: Any) -> Floats:
+    """Orders in the items' order, matched by name."""
+    names = [str(name) for name in problem._table.names]
+    if isinstance(orders, Plan):
+        orders = orders.quantity if len(names) == len(orders.orders) == 1 else orders.orders
+    if not isinstance(orders, Mapping | pd.Series):
+        values = np.ravel(np.array(orders, dtype=object))
+        if len(names) > 1 or len(values) != 1:
+            raise InputError(
+                "`orders` must map each item's name to its order, as a dict or a Series; they are never matched by "
+                f"position. The items are {listed(names)}."
+            )
+        orders = {names[0]: values[0]}
+    pairs = [(str(as_name(name)), order) for name, order in orders.items()]
+    distinct("The orders' names", (name for name, _ in pairs))
+    given, known = dict(pairs), set(names)
+    for name in given:
+        if name not in known:
+            raise InputError(f"There is an order for {quoted(name)}, which is no item. {suggestion(name, names)}")
+    if missing := [name for name in names if name not in given]:
+        raise InputError(f"There is no order for {listed(missing)}. Give one for each item; 0 means none.")
+    return np.array([number(f"The order of {quoted(name)}", given[name], at_least=0) for name in names])

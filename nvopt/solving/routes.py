@@ -1,0 +1,187 @@
+"""Which method solves which problem, and what stands in where one cannot finish."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nvopt.core.clock import Clock, OutOfTimeError
+from nvopt.core.errors import InputError
+from nvopt.core.instance import Instance
+from nvopt.core.items import ItemTable
+from nvopt.core.problem import Problem
+from nvopt.core.scenarios import Scenarios
+from nvopt.core.solution import NeedsFullModelError, NoFeasibleOrdersError, Solution
+from nvopt.solving.plans import Judge
+
+METHODS = ("auto", "decomposition", "lp", "analytic")
+DEFAULT_SAMPLES = 2000
+_WIDER = 1000
+
+
+@dataclass(frozen=True)
+class Request:
+    method: str
+    gap: float
+    clock: Clock
+    jumps: int | None = None
+    samples: int | None = None
+    restart: Any = None
+
+
+def route(judge: Judge, request: Request) -> tuple[Solution, str]:
+    """The solution, and the name of the method that found it."""
+    problem = judge.problem
+    if request.method == "analytic" or (request.method == "auto" and not judge.instance and not problem.constraints):
+        return _analytic(problem, request.gap), "analytic"
+    if judge.instance is None:
+        return _sampled(judge, request)
+    return _on_scenarios(judge.instance, request)
+
+
+def _analytic(problem: Problem, gap: float) -> Solution:
+    if len(problem._table) > 1 or problem.constraints is not None:
+        raise InputError(
+            'method="analytic" solves one item without `constraints`; this problem has '
+            + (f"{len(problem._table):,} items" if len(problem._table) > 1 else "constraints")
+            + '. Use method="auto".'
+        )
+    from nvopt.analytic.solver import solve_analytic
+
+    return solve_analytic(problem, gap=gap)
+
+
+def sampled_twin(judge: Judge, samples: int | None) -> Problem:
+    """The problem itself or, for a distribution, the same on stratified draws from it."""
+    problem = judge.problem
+    if judge.instance is not None:
+        return problem
+    # Service targets come from the distribution itself, so that the orders meet them there.
+    least = max(float(floor[0]) for floor in judge.rules.floors.values())
+    item = dataclasses.replace(problem._table.items[0], min_order=least, min_service_level=0, min_fill_rate=0)
+    demand = Scenarios.sample(problem.demand, samples or DEFAULT_SAMPLES)
+    return problem._variant(items=ItemTable([item], problem._table.extras), demand=demand)
+
+
+def _sampled(judge: Judge, request: Request) -> tuple[Solution, str]:
+    problem, twin = judge.problem, sampled_twin(judge, request.samples)
+    if problem.risk_limits:
+        # A limit that holds on a sample need not hold on the distribution, but it comes down to a range of orders.
+        twin = _limits_as_range(judge, twin, request.gap)
+    solution, method = _on_scenarios(Instance(twin), request)
+    exact = _analytic(problem._variant(constraints=None), request.gap)
+    note = (
+        f"Solved on {len(twin.demand):,} stratified draws from the distribution. The objective is the order's value on "
+        "the distribution itself, and the bound is the exact optimum"
+        + (" without the constraints." if problem.constraints else ".")
+    )
+    return dataclasses.replace(solution, bound=exact.bound, notes=[*solution.notes, note], restart=None), method
+
+
+def _limits_as_range(judge: Judge, twin: Problem, gap: float) -> Problem:
+    """Each risk limit is convex in the order, so the orders that meet them all lie around the exact optimum."""
+    problem, item = judge.problem, twin._table.items[0]
+    inside = float(_analytic(problem._variant(constraints=None), gap).orders[0])
+
+    def holds(order: float) -> bool:
+        outcomes = judge.outcomes(np.array([order]))
+        return all(outcomes.loss(one.risk, problem.outcome) <= one._largest_loss for one in problem.risk_limits)
+
+    def edge(outside: float) -> float:
+        met = inside
+        for _ in range(0 if holds(outside) else 45):
+            middle = (met + outside) / 2
+            met, outside = (middle, outside) if holds(middle) else (met, middle)
+        return outside if holds(outside) else met
+
+    top = 1000 * max(inside, float(twin.demand._values.max()))
+    most = edge(top if item.max_order is None else item.max_order)
+    item = dataclasses.replace(item, min_order=edge(item.min_order), max_order=most)
+    return twin._variant(items=ItemTable([item], twin._table.extras), risk_limits=())
+
+
+def require_risk_averse(problem: Problem) -> None:
+    if problem.risk.is_risk_averse:
+        return
+    if len(problem._table) > 1:
+        raise InputError(
+            f"{problem.risk!r} is risk-seeking, which with several items is not a convex problem: no method here can "
+            "prove an answer. Plan each item alone, or choose a risk-averse measure."
+        )
+    raise InputError(
+        f"{problem.risk!r} is risk-seeking, which is not a linear program. It can be solved for one item without "
+        '`constraints`, by method="auto".'
+    )
+
+
+def _on_scenarios(instance: Instance, request: Request) -> tuple[Solution, str]:
+    problem = instance.problem
+    if len(problem._table) == 1 and problem.constraints is None and request.method != "lp":
+        if not problem.risk_limits:
+            from nvopt.decomposition.one_item import solve_one_item
+
+            return solve_one_item(instance, request.gap, request.clock), "decomposition"
+        if request.method == "auto":
+            return _analytic(problem, request.gap), "analytic"
+    require_risk_averse(problem)
+    if not instance.relies_on_allowance:
+        return _convex(instance, request)
+    # The largest orders considered rest on a guess of the optimum's cost. Check the guess, and mend it if need be.
+    try:
+        solution, method = _convex(instance, request)
+    except NoFeasibleOrdersError:
+        instance.allowance *= _WIDER
+        solution, method = _convex(instance, request)
+    needed = instance.allowance_for(instance.loss(solution.orders))
+    if needed <= instance.allowance:
+        return solution, method
+    instance.allowance = 2 * needed
+    return _convex(instance, request)
+
+
+def _convex(instance: Instance, request: Request) -> tuple[Solution, str]:
+    if request.method == "lp":
+        return _full(instance, request), "lp"
+    from nvopt.decomposition.method import solve_decomposed
+
+    try:
+        return solve_decomposed(instance, request.gap, request.clock, request.restart), "decomposition"
+    except NeedsFullModelError as reason:
+        if request.method == "decomposition":
+            raise InputError(f'The decomposition cannot serve, because {reason}. Use method="auto".') from None
+        note = f"The full model was used, because {reason}."
+    solution = _full(instance, request)
+    solution.notes.insert(0, note)
+    return solution, "lp"
+
+
+def _full(instance: Instance, request: Request) -> Solution:
+    from nvopt.lp.method import solve_model
+    from nvopt.lp.model import full_model
+
+    clock, solution = request.clock, None
+    clock.report("building the model")
+    try:
+        solution = solve_model(full_model(instance, request.jumps, clock), request.gap, clock)
+    except OutOfTimeError:
+        solution = None
+    return solution if solution is not None and clock.remaining else _best_in_time(instance, request, solution)
+
+
+def _best_in_time(instance: Instance, request: Request, solution: Solution | None) -> Solution:
+    """An LP that is stopped has no bound, and mostly no allowed orders either. A few cheap rounds give both."""
+    from nvopt.decomposition.method import rough_solution
+
+    try:
+        rough = rough_solution(instance, request.gap)
+    except NeedsFullModelError:
+        rough = None
+    found = [one for one in (solution, rough) if one is not None]
+    if not found:
+        raise OutOfTimeError
+    best = min(found, key=lambda one: instance.loss(one.orders))
+    notes = ["The full model did not finish, so these orders come from the first rounds of the decomposition."]
+    return dataclasses.replace(
+        best, bound=max(one.bound for one in found), notes=notes if best is rough else best.notes
+    )

@@ -1,0 +1,146 @@
+"""How the plan changes as one thing does: the frontier of profit against risk, and sweeps of a parameter."""
+
+import dataclasses
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nvopt.core.checks import number, whole_number
+from nvopt.core.errors import InfeasibleError, InputError
+from nvopt.core.limits import Limit, RiskLimit
+from nvopt.core.plan import Plan
+from nvopt.core.problem import Problem
+from nvopt.core.risk import RiskMeasure
+from nvopt.core.spectra import CVaR, ExponentialSpectrum, Mean, MeanCVaR, PowerSpectrum
+from nvopt.core.text import quoted, suggestion
+from nvopt.solving.api import solve
+
+ORDER_PREFIX = "order:"
+_PARAMETERS: dict[type, tuple[str, ...]] = {
+    CVaR: ("tail", "confidence"),
+    MeanCVaR: ("tail", "weight", "tail_mass"),
+    PowerSpectrum: ("k",),
+    ExponentialSpectrum: ("u",),
+}
+
+
+def frontier(problem: Problem, *, points: int = 9, risk: RiskMeasure | None = None, **options: Any) -> pd.DataFrame:
+    """The best expected profit at evenly spaced levels of risk, from the risk-neutral plan to the safest.
+
+    Args:
+        problem: All its rules hold at every point.
+        points: How many plans to find. Fewer come back where plans coincide.
+        risk: The measure to trade against expected profit. Unless told, the problem's own or, for a mean-CVaR, its
+            CVaR part.
+        options: Passed to ``solve``.
+
+    Returns:
+        A row a plan: ``expected_profit``, ``risk`` (the measure of the problem's outcome), ``status``, ``gap``, and
+        a column ``order:NAME`` for each item.
+    """
+    points = whole_number("`points`", points, at_least=2)
+    measure = _frontier_measure(problem, risk)
+    # Asking for the safest plan's exact figure would leave no room for rounding, so that end is solved as it is.
+    safest = solve(problem._variant(risk=measure), **options)
+    plans = [solve(problem._variant(risk=Mean()), **options)]
+
+    def loss(plan: Plan) -> float:
+        return plan._outcomes.loss(measure, problem.outcome)
+
+    worst, best = loss(plans[0]), loss(safest)
+    if worst - best > 1e-9 * max(abs(worst), abs(best)):
+        for level in np.linspace(worst, best, points)[1:-1].tolist():
+            if loss(plans[-1]) <= level:  # discrete orders can overshoot a level
+                continue
+            limit = RiskLimit(measure, **({"at_least": -level} if problem.outcome == "profit" else {"at_most": level}))
+            limited = problem._variant(risk=Mean(), risk_limits=(*problem.risk_limits, limit))
+            plans.append(solve(limited, start=plans[-1], **options))
+        if loss(plans[-1]) > best + 1e-9 * (worst - best):
+            plans.append(safest)
+    table = pd.DataFrame([_row(plan, risk=problem._sign * loss(plan)) for plan in plans]).rename_axis("point")
+    table.attrs["risk"] = f"{problem.outcome} {measure.describe()}"
+    return table
+
+
+def _frontier_measure(problem: Problem, risk: RiskMeasure | None) -> RiskMeasure:
+    if risk is None:
+        risk = problem.risk
+        if isinstance(risk, MeanCVaR):
+            risk = CVaR(tail=risk.tail)
+        elif risk == Mean() and problem.risk_limits:
+            risk = problem.risk_limits[0].risk
+    if not isinstance(risk, RiskMeasure) or risk == Mean() or not risk.is_risk_averse:
+        raise InputError(
+            f"A frontier trades expected profit against a risk-averse measure, and {risk!r} is none. "
+            "Give one as `risk`, such as CVaR(tail=0.1)."
+        )
+    return risk
+
+
+def sweep(problem: Problem, parameter: str, values: Iterable[float], **options: Any) -> pd.DataFrame:
+    """Solve at each value of a capacity or of one of the risk measure's parameters, each solve starting from the last.
+
+    Args:
+        problem: What to vary.
+        parameter: A key of the problem's ``capacity``, or a keyword of its measure, such as ``"tail"``.
+        values: The values to try. One that no orders can meet gives a row with the status ``"infeasible"``.
+        options: Passed to ``solve``.
+
+    Returns:
+        A row a value: ``expected_profit``, ``objective``, for a capacity its ``shadow_price``, ``status``, ``gap``,
+        and a column ``order:NAME`` for each item.
+
+    >>> import nvopt as nv
+    >>> problem = nv.Problem(nv.Item(price=5, cost=2, name="rye"), range(1, 101), nv.CVaR(tail=0.2))
+    >>> sweep(problem, "tail", [0.1, 0.5, 1])["order:rye"].tolist()
+    [6.0, 30.0, 60.0]
+    """
+    vary = _variation(problem, parameter)
+    settings = [number(f"A value of {quoted(parameter)}", value) for value in values]
+    if not settings:
+        raise InputError("`values` is empty; give at least one.")
+    rows: list[dict[str, Any]] = []
+    last, refusal = None, None
+    for variant in [vary(value) for value in settings]:
+        try:
+            last = solve(variant, start=last, **options)
+        except InfeasibleError as error:
+            rows.append({"status": "infeasible"})
+            refusal = error
+            continue
+        prices = [price for name, price in last.shadow_prices.items() if _is_row_of(name, parameter)]
+        rows.append(_row(last, objective=last.objective, **({"shadow_price": sum(prices)} if prices else {})))
+    if last is None and refusal is not None:
+        raise refusal
+    return pd.DataFrame(rows, index=pd.Index(settings, name=parameter), columns=list(max(rows, key=len)))
+
+
+def _is_row_of(row: str, capacity: str) -> bool:
+    return row == capacity or row.startswith(f"{capacity}[")
+
+
+def _variation(problem: Problem, parameter: str) -> Callable[[float], Problem]:
+    capacity, risk = problem.capacity, problem.risk
+    keywords = _PARAMETERS.get(type(risk), ())
+    if parameter in capacity:
+        limit = capacity[parameter]
+        if not isinstance(limit, Limit):
+            return lambda value: problem._variant(capacity=capacity | {parameter: value})
+        end = "at_least" if limit.at_most is None else "at_most"
+        return lambda value: problem._variant(
+            capacity=capacity | {parameter: dataclasses.replace(limit, **{end: value})}  # type: ignore[arg-type]
+        )
+    if parameter not in keywords:
+        known = [*keywords, *capacity]
+        mend = suggestion(parameter, known) if known else "This problem has neither."
+        raise InputError(f"Cannot sweep {quoted(parameter)}: it is no capacity and no parameter of {risk!r}. {mend}")
+    kept = risk._settings()
+    kept.pop({"confidence": "tail", "tail_mass": "weight"}.get(parameter, parameter))
+    return lambda value: problem._variant(risk=type(risk)(**kept, **{parameter: value}))
+
+
+def _row(plan: Plan, **figures: float) -> dict[str, Any]:
+    orders = {f"{ORDER_PREFIX}{name}": order for name, order in plan.orders.items()}
+    return {"expected_profit": plan.expected_profit, **figures, "status": plan.status, "gap": plan.gap, **orders}
