@@ -1,0 +1,59 @@
+"""Items from a file or a DataFrame."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from nvopt.core.errors import InputError
+from nvopt.core.scenarios import Scenarios
+from nvopt.io.reading.cells import as_text
+from nvopt.io.reading.item_fields import ItemColumns, for_stores
+from nvopt.io.reading.loading import ITEM_WORDS, load_table
+from nvopt.io.reading.options import Options, Source
+
+
+def read_items(
+    source: Source,
+    *,
+    demand: Scenarios | pd.DataFrame | None = None,
+    columns: Mapping[str, str] | Iterable[str] | None = None,
+    where: str | Sequence[str] = (),
+    ignore: str | Sequence[str] = (),
+    item_column: str | None = None,
+    store_column: str | None = None,
+    totals: str = "drop",
+    header_row: int | None = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    member: str | None = None,
+) -> pd.DataFrame:
+    """Read a table with a row for each item. ``attrs["notes"]`` of the result says what was understood.
+
+    The result is indexed by the names as typed, or by ``store/product`` where there is a store column. Common headers
+    such as `Unit Cost` become ``Item``'s fields. Further columns are kept, with `Prep Minutes` as ``prep_minutes``.
+
+    Args:
+        source: As for ``read_demand``, whose options the remaining arguments share.
+        demand: Where its items are named ``store/product``, each product's row is repeated for each of its stores,
+            with ``store`` and ``product`` columns.
+        columns: Which header holds which field: ``{"cost": "EK"}`` or ``["cost=EK"]``.
+
+    >>> read_items(pd.DataFrame({"SKU": ["007"], "Selling Price": ["2,40 €"], "Unit Cost": ["0,90 €"]}))
+          price  cost
+    item
+    007     2.4   0.9
+    """
+    given: dict[str, Any] = {
+        name: each for name, each in locals().items() if name not in ("source", "demand", "columns")
+    }
+    if not isinstance(demand, Scenarios | pd.DataFrame | None):
+        raise InputError(f"`demand` must be what read_demand returns, or a DataFrame; found {type(demand).__name__}.")
+    labels = demand._names if isinstance(demand, Scenarios) else [] if demand is None else demand.columns
+    names = [as_text(label) for label in labels]
+    table = load_table(source, Options.of({**given, "items": names}), ITEM_WORDS)
+    items = for_stores(ItemColumns(table, columns).frame(demand_names=names), names)
+    table.remarks.warn()
+    return items

@@ -1,0 +1,35 @@
+"""Entries as a table that goes with the demand: flags, stock levels, forecasts or the weather."""
+
+import numpy as np
+import pandas as pd
+
+from nvopt.core.errors import InputError
+from nvopt.io.reading.entries import find_entries
+from nvopt.io.reading.layouts import Layout
+from nvopt.io.reading.timeline import longer_periods, unit_of
+
+
+def as_periods(layout: Layout) -> pd.DataFrame:
+    table, entries = layout.table, find_entries(layout, of_demand=False)
+    longer, periods = longer_periods(table, entries.timeline.periods)
+    cells, values = entries.cells(longer[entries.period]), entries.values.ravel()
+    aggregate = table.options.aggregate or (None if layout.values else "count")
+    result = np.full(len(periods) * len(entries.names), np.nan)
+    if aggregate == "count":
+        result = np.bincount(cells, ~np.isnan(values), len(result))
+    elif aggregate is not None:
+        combined = getattr(pd.Series(values).groupby(cells), aggregate)(skipna=False)
+        result[combined.index.to_numpy()] = combined.to_numpy()
+    else:
+        known = ~np.isnan(values)
+        result[cells[known]] = values[known]
+        if (differs := known & (result[cells] != values)).any():
+            raise InputError(
+                f"{entries.place(int(differs.argmax()))} differs from a later value of the same period. Say how to "
+                'combine them: aggregate="max" (for a flag: ever true), or "min", "sum", "mean", "first" or "last".'
+            )
+    if aggregate is not None:
+        table.remarks.understood.append(f"the {aggregate} of each period")
+    frame = pd.DataFrame(result.reshape(len(periods), -1), index=periods, columns=entries.names)
+    frame.attrs["notes"] = table.remarks.notes(entries.summary(frame, unit_of(periods), "column"))
+    return frame

@@ -1,0 +1,101 @@
+"""Text in any common encoding, as UTF-8."""
+
+import codecs
+import itertools
+import re
+
+from nvopt.core.errors import InputError
+from nvopt.core.text import quoted
+from nvopt.io.reading.options import Options
+from nvopt.io.reading.remarks import Remarks
+from nvopt.io.reading.table import setting
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "cp950")
+_RARER_PAGES = ("cp1255", "cp1256", "cp874", "cp850", "mac_roman")
+_FIELD = re.compile(rb'[^,;\t"\r\n]+')
+# What other code pages look like under the Western one: runs of accents, and signs inside words.
+_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[¡-¬¯³¶¸¹¼-¾ƒ†‡ˆ‰‹›˜„‚Ÿ][^\W\d]|[^\W\d][¡-¨ª-¬¯±³¶¸¹¼-¿ƒ†‡ˆ‰˜„‚]|[ðþÐÞ]")
+_HIGH = re.compile(rb"[\x80-\xff][^\r\n]*")
+
+
+def as_utf8(data: bytes, title: str, options: Options, remarks: Remarks) -> bytes:
+    encoding = options.encoding or _declared(data)
+    if encoding is None and b"\0" not in data[:4096]:
+        encoding = None if _decodes(data, "utf-8") else _code_page(data, title, options, remarks)
+    if encoding is not None:
+        try:
+            data = data.decode(encoding).encode()
+        except LookupError:
+            raise InputError(f'`encoding` is {quoted(encoding)}, which is unknown. Try encoding="cp1252".') from None
+        except UnicodeError as error:
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(
+                f'{title}, row {line}, is not {encoding} text. Name its encoding, as in encoding="cp1252", or save it '
+                "as UTF-8."
+            ) from None
+    data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
+    if b"\0" in data or data.startswith(b"%PDF"):
+        raise InputError(f"{title} is not a CSV, Excel or Parquet file. Export the table as one of these.")
+    return data
+
+
+def _declared(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
+    if max(even, odd) > min(len(data), 4096) / 8 and min(even, odd) < max(even, odd) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        return data.isascii() or bool(data.decode(encoding))
+    except UnicodeError:
+        return False
+
+
+def _code_page(data: bytes, title: str, options: Options, remarks: Remarks) -> str:
+    """No file says which code page it is in, so the choice is always told, with a word to check it by."""
+    spans = itertools.islice(_HIGH.finditer(data), 2000)
+    lines = (re.split(rb"[\r\n]", data[max(0, span.start() - 80) : span.end()])[-1] for span in spans)
+    fields = list(
+        dict.fromkeys(field.strip() for line in lines for field in _FIELD.findall(line) if not field.isascii())
+    )
+    sample = b"\n".join(fields)
+    if any(
+        len(field) > 3 and re.search(rb"[a-z]\xc3[\x80-\xbf]", field) and _decodes(field, "utf-8") for field in fields
+    ):
+        raise InputError(f"{title} mixes UTF-8 with another encoding. Save all of it as UTF-8.")
+    pages = [page for page in _CODE_PAGES + _RARER_PAGES if _decodes(sample, page)]
+    products = options.products
+    page = max(pages, key=lambda page: len(products.intersection(sample.decode(page).split("\n"))))
+    sure = bool(products.intersection(sample.decode(page).split("\n")))
+    if not sure and not (page == "cp1252" and not _NOT_WESTERN.search(sample.decode(page))):
+        page = _likeliest(sample, pages)
+        remarks.doubt(
+            "encoding",
+            f"{title} is not UTF-8. It was read as {page}, which gives {quoted(fields[0].decode(page)[:40])}. If that "
+            f"is wrong, name its code page, as in {setting('encoding', 'cp1250' if page != 'cp1250' else 'cp1252')}.",
+        )
+    remarks.understood.append(f"{page} text, as in {quoted(fields[0].decode(page)[:40])}")
+    return page
+
+
+def _likeliest(sample: bytes, pages: list[str]) -> str:
+    import charset_normalizer
+
+    common = [page for page in pages if page in _CODE_PAGES]
+    for candidates in (common, pages):
+        best = charset_normalizer.from_bytes(sample, cp_isolation=candidates).best() if candidates else None
+        if best is not None:
+            return best.encoding
+    return pages[0]

@@ -1,0 +1,154 @@
+"""Every layout in one form: numbers, each with its period and its series (an item, or an item of a store)."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nvopt.core.checks import Flags, Floats, Integers
+from nvopt.core.errors import InputError
+from nvopt.core.scenarios import UNNAMED
+from nvopt.core.text import listed, quoted
+from nvopt.io.reading import limits
+from nvopt.io.reading.cells import as_text
+from nvopt.io.reading.layouts import Layout, is_return
+from nvopt.io.reading.remarks import counted
+from nvopt.io.reading.table import Column, setting
+from nvopt.io.reading.timeline import Timeline, find_timeline
+from nvopt.io.reading.values import values_of
+
+_LAYOUT_WORDS = {"wide": "a column per item", "long": "a row per period and item", "transposed": "a row per item"}
+
+
+@dataclass(eq=False)
+class Entries:
+    """``values`` has the shape of the table's block of numbers; ``period`` and ``series`` broadcast against it."""
+
+    layout: Layout
+    timeline: Timeline
+    values: Floats
+    period: Integers
+    series: Integers
+    names: list[str]
+    store_of: Integers  # by series
+    store_is_open: Flags  # periods × stores: whether it has any row, of whichever item
+
+    @property
+    def is_log(self) -> bool:
+        return self.layout.is_log or self.timeline.timed
+
+    def cells(self, period: Integers | None = None) -> Integers:
+        """Each value's place in a flat periods × series table."""
+        return ((self.period if period is None else period) * len(self.names) + self.series).ravel()
+
+    def place(self, entry: int) -> str:
+        row, column = divmod(int(entry), self.values.shape[1])
+        return self.layout.table.place(row, self.layout.values[column])
+
+    def cell_name(self, cell: int) -> str:
+        period, series = divmod(int(cell), len(self.names))
+        return f"{quoted(self.names[series])} in {quoted(as_text(self.timeline.periods[period]))}"
+
+    def summary(self, frame: pd.DataFrame, unit: str, noun: str = "item") -> str:
+        layout, index = self.layout, frame.index
+        words = "a log" if layout.kind == "long" and self.is_log else _LAYOUT_WORDS[layout.kind]
+        used = [*layout.when, layout.store, layout.item, *(layout.values if layout.kind == "long" else ())]
+        if columns := [column.name for column in used if column is not None]:
+            words += f" (by {listed(columns, 10)})"
+        stores = f" in {counted(self.store_is_open.shape[1], 'store')}" if layout.store is not None else ""
+        span = f" from {index[0]:%Y-%m-%d} to {index[-1]:%Y-%m-%d}" if isinstance(index, pd.DatetimeIndex) else ""
+        return (
+            f"{layout.table.title}: {words}; {counted(frame.shape[1], noun)}{stores} ({listed(frame.columns, 3)}); "
+            f"{counted(len(frame), unit)}{span}"
+        )
+
+
+def find_entries(layout: Layout, *, of_demand: bool = True) -> Entries:
+    table = layout.table
+    timeline = find_timeline(layout, needs_dates=not of_demand)
+    store, stores = _key(layout, layout.store, "store")
+    limits.check_cells(f"{table.title}, as periods by stores,", len(timeline.periods), len(stores))
+    period = timeline.codes[None, :] if layout.kind == "transposed" else timeline.codes[:, None]
+    is_open = np.zeros((len(timeline.periods), len(stores)), bool)
+    is_open[period, store[:, None]] = True
+    if layout.kind == "wide":
+        products = _headers(layout, of_demand)
+        pairs = np.arange(len(stores) * len(products))
+        series = store[:, None] * len(products) + np.arange(len(products))
+    else:
+        product, products = _key(layout, layout.item, "item")
+        codes, pairs = pd.factorize(store * len(products) + product)
+        series = codes[:, None]
+    store_of, product_of = np.divmod(pairs, len(products))
+    alone = UNNAMED if of_demand or not layout.values or layout.kind == "transposed" else layout.values[0].name
+    names = [
+        "/".join(filter(None, (stores[at], products[which]))) or alone
+        for at, which in zip(store_of.tolist(), product_of.tolist(), strict=True)
+    ]
+    if layout.kind != "wide":
+        items = table.options.items
+        kept = np.array([name in items or products[at] in items for name, at in zip(names, product_of, strict=True)])
+        if kept.any() and not kept.all():
+            unwanted = [name for name, keep in zip(names, kept, strict=True) if not keep]
+            _check_spelling(layout, names)
+            table.remarks.left_out.append(f"{listed(unwanted)} (not among the items)")
+            rows = kept[series[:, 0]]
+            layout, series = layout.take(rows), (np.cumsum(kept) - 1)[series[rows]]
+            period = period if layout.kind == "transposed" else period[rows]
+            names, store_of = [name for name, keep in zip(names, kept, strict=True) if keep], store_of[kept]
+    _check_spelling(layout, names)
+    mend = "Check which columns hold the dates and the items, or sum to weeks first."
+    limits.check_cells(f"{table.title}, as periods by items,", len(timeline.periods), len(names), mend)
+    return Entries(layout, timeline, _values(layout, of_demand), period, series, names, store_of, is_open)
+
+
+def _key(layout: Layout, column: Column | None, what: str) -> tuple[Integers, list[str]]:
+    if column is None:
+        return np.zeros(len(layout.table), np.intp), [""]
+    return layout.table.names(column, what)
+
+
+def _headers(layout: Layout, of_demand: bool) -> list[str]:
+    table, first = layout.table, layout.values[0]
+    says_nothing = not first.header or (of_demand and first.role in ("quantity", "amount", "total", "date"))
+    if len(layout.values) == 1 and says_nothing and first.header not in table.options.products:
+        return [""]
+    names = [column.name for column in layout.values]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"{table.title} has several columns called {listed(repeated)}. Rename or merge them.")
+    return names
+
+
+def _check_spelling(layout: Layout, names: list[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        other = seen.setdefault(" ".join(name.casefold().split()), name)
+        if other != name:
+            layout.table.remarks.doubt(
+                "spelling",
+                f"{layout.table.title}: {quoted(other)} and {quoted(name)} differ only in case or spacing, and count "
+                "as two items. Spell them alike if they are one.",
+            )
+    if len(set(names)) < len(names):
+        twice = Counter(names).most_common(1)[0][0]
+        raise InputError(
+            f"{layout.table.title}: two pairs of store and item make the name {quoted(twice)}. Rename one."
+        )
+
+
+def _values(layout: Layout, of_demand: bool) -> Floats:
+    table = layout.table
+    values = np.ones((len(table), max(len(layout.values), 1)))
+    for position, column in enumerate(layout.values):
+        mend = "Correct the cell, or empty it if its value is unknown"
+        mend += f", or leave the column out with {setting('ignore', [column.name])}." if len(layout.values) > 1 else "."
+        values[:, position] = values_of(table, column, flags=not of_demand, mend=mend)
+    if (marks := layout.returns) is not None:
+        if marks.kind == "number":
+            returned = marks.cells.numbers.either[marks.codes] < 0
+        else:
+            codes, names = marks.names()
+            returned = np.array([is_return(name) for name in names], dtype=bool)[codes]
+        values[returned] = -np.abs(values[returned])
+    return values

@@ -1,0 +1,39 @@
+"""A DataFrame or a Parquet file, as a table."""
+
+import pandas as pd
+
+from nvopt.core.errors import InputError, missing_extra
+from nvopt.core.text import quoted
+from nvopt.io.reading import limits
+from nvopt.io.reading.options import Options
+from nvopt.io.reading.remarks import Remarks
+from nvopt.io.reading.table import Column, Table
+
+
+def read_frame(frame: pd.DataFrame, title: str, options: Options, remarks: Remarks) -> Table:
+    limits.check_table(title, *frame.shape)
+    index = frame.index
+    counts_rows = index.name is None and isinstance(index, pd.RangeIndex)
+    levels = [] if counts_rows else [(name, index.get_level_values(at)) for at, name in enumerate(index.names)]
+    columns = [Column.of(name, at, values) for at, (name, values) in enumerate([*levels, *frame.items()])]
+    return Table(title, columns, index, options, remarks, from_file=False)
+
+
+def read_parquet(data: bytes, title: str, options: Options, remarks: Remarks) -> Table:
+    try:
+        import pyarrow
+        import pyarrow.parquet
+    except ImportError:
+        raise missing_extra(f"{title} is a Parquet file. Reading it", "parquet") from None
+    try:
+        about = pyarrow.parquet.read_metadata(pyarrow.BufferReader(data))
+        limits.check_table(title, about.num_rows, about.num_columns)
+        limits.check_unpacked(title, sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups)))
+        # Text stays a dictionary: a long value that many rows repeat is small in the file, and must stay so.
+        texts = [column.path for column in about.schema if column.physical_type == "BYTE_ARRAY"]
+        frame = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data), read_dictionary=texts).read().to_pandas()
+    except (pyarrow.ArrowException, OSError) as error:
+        raise InputError(f"{title} cannot be read as Parquet ({quoted(error)}). Export it again.") from None
+    table = read_frame(frame, title, options, remarks)
+    table.rows = pd.RangeIndex(1, len(frame) + 1)
+    return table

@@ -1,0 +1,277 @@
+"""Entries as demand: summed to periods, with returns, blanks and closed days dealt with in the open."""
+
+import numpy as np
+import pandas as pd
+
+from nvopt.core.checks import Flags, Floats, Integers
+from nvopt.core.errors import InputError
+from nvopt.core.scenarios import Scenarios
+from nvopt.core.text import figure, listed, quoted
+from nvopt.io.reading.cells import as_text
+from nvopt.io.reading.entries import Entries, find_entries
+from nvopt.io.reading.layouts import Layout
+from nvopt.io.reading.remarks import counted
+from nvopt.io.reading.table import setting
+from nvopt.io.reading.timeline import longer_periods, partial_ends, unit_of
+from nvopt.io.reading.values import values_of
+
+_FEW_REPEATS = 0.05  # below this share, repeated rows look like slips rather than a log
+_LONG_ABSENCE = 14
+_BLANK_MENDS = 'Set missing="drop" to leave out such periods, or fill with missing="zero", "mean" or "median".'
+
+
+def as_scenarios(layout: Layout) -> Scenarios:
+    """The doubts stay in the table's remarks, for the caller to issue."""
+    return _History(find_entries(layout)).scenarios()
+
+
+class _History:
+    def __init__(self, entries: Entries) -> None:
+        self.entries, self.table = entries, entries.layout.table
+        self.options, self.remarks, self.title = self.table.options, self.table.remarks, self.table.title
+        self.periods, self.names, self.store_of = entries.timeline.periods, entries.names, entries.store_of
+        self.unit = unit_of(self.periods)
+        self.cells = entries.cells()
+        shape = len(self.periods), len(self.names)
+        self.counts = np.bincount(self.cells, minlength=shape[0] * shape[1]).reshape(shape)
+        self.demand: Floats = np.bincount(self.cells, entries.values.ravel(), self.counts.size).reshape(shape)
+        self.weights = self._weights()
+
+    def scenarios(self) -> Scenarios:
+        self._check_repeats()
+        self._check_negatives()
+        self._treat_absent()
+        self._treat_blanks()
+        self._sum_to_periods()
+        self._drop(np.isnan(self.demand).any(axis=1), "with blanks", 'Fill them instead, as with missing="mean".')
+        self._floor_at_zero()
+        self._treat_zero_periods()
+        self._check_for_a_total()
+        frame = pd.DataFrame(self.demand, index=self.periods, columns=self.names, copy=False)
+        notes = self.remarks.notes(self.entries.summary(frame, self.unit))
+        return Scenarios(frame, None if self.weights is None else self.weights / self.weights.sum(), notes=notes)
+
+    def _some(self, flags: Flags) -> str:
+        return listed((as_text(period) for period in self.periods[flags]), 3)
+
+    def _drop(self, flags: Flags, why: str, mend: str) -> None:
+        if not flags.any():
+            return
+        if flags.all() or (self.weights is not None and not self.weights[~flags].any()):
+            raise InputError(f"{self.title} has nothing left without the {self.unit}s {why}. {mend}")
+        self.remarks.left_out.append(f"{counted(int(flags.sum()), self.unit)} {why} ({self._some(flags)})")
+        self.demand, self.periods = self.demand[~flags], self.periods[~flags]
+        self.weights = None if self.weights is None else self.weights[~flags]
+
+    def _weights(self) -> Floats | None:
+        column, period = self.entries.layout.probability, self.entries.period
+        if column is None:
+            return None
+        if self.entries.layout.kind == "transposed" or self.options.period in ("week", "month"):
+            raise InputError(
+                f"{self.title}: the probabilities in {quoted(column.name)} fit neither a row for each item nor sums to "
+                'weeks or months. Set probability_column="none".'
+            )
+        values, weights = values_of(self.table, column), np.zeros(len(self.periods))
+        weights[period[:, 0]] = values
+        for wrong, cause in (
+            (~(values >= 0), "is no probability"),
+            (weights[period[:, 0]] != values, "differs from another probability of the same period"),
+        ):
+            if wrong.any():
+                row = int(wrong.argmax())
+                raise InputError(f"{self.table.place(row, column)}: {column.shown(row)} {cause}. Correct it.")
+        total = float(weights.sum())
+        is_rounded = min(abs(total - 1), abs(total / 100 - 1)) <= 0.0101
+        if not total or not (is_rounded or self.options.probability_column or column.role == "weight"):
+            raise InputError(
+                f"{self.title}: the probabilities in {quoted(column.name)} sum to {figure(total)}, not 1. Correct "
+                f"them, or set {setting('probability_column', column.name)} to divide them by their sum."
+            )
+        scaled = "" if abs(total - 1) < 1e-9 else f", divided by their sum of {figure(total)}"
+        self.remarks.understood.append(f"probabilities from {quoted(column.name)}{scaled}")
+        return weights
+
+    def _check_repeats(self) -> None:
+        entries, kind = self.entries, self.entries.layout.kind
+        repeated = self.counts > 1
+        if not entries.layout.values:
+            self.remarks.understood.append("each row counts as one unit")
+            if not repeated.any() and self.options.value is None:
+                self.remarks.doubt(
+                    "quantity",
+                    f"{self.title} seems to have no quantity column, and no item has two rows in a period, so every "
+                    'demand is 0 or 1. Name the column with value="...", or confirm with value="rows".',
+                )
+        if not repeated.any():
+            return
+        self.remarks.understood.append(f"{counted(len(self.table), 'row')} summed")
+        if not entries.layout.values or (entries.is_log and kind != "transposed") or self.options.period == "day":
+            return
+        cell = int(repeated.argmax())
+        first, second = np.flatnonzero(self.cells == cell)[:2]
+        twice = f"{entries.place(second)} gives {entries.cell_name(cell)} again"
+        if kind != "transposed":
+            twice += f", after {self.table.row(first // entries.values.shape[1])}"
+        if kind != "long" and not entries.timeline.timed:
+            raise InputError(
+                f'{twice}. Remove one, set period="day" to sum them, or name the column that tells them apart with '
+                'store_column="..." or item_column="...".'
+            )
+        is_few = repeated.sum() < _FEW_REPEATS * np.count_nonzero(self.counts)
+        if is_few or not entries.timeline.of_days:
+            self.remarks.doubt("repeats", f'{twice}. They were summed; remove one, or confirm with period="day".')
+        entries.layout.is_log = not is_few
+
+    def _check_negatives(self) -> None:
+        values = self.entries.values.ravel()
+        if not (negative := values < 0).any():
+            return
+        are_returns = self.entries.is_log and self.entries.layout.kind == "long"
+        if self.options.negative == "refuse" or not (are_returns or self.options.negative):
+            entry, layout = int(negative.argmax()), self.entries.layout
+            place = self.entries.place(entry) if layout.values else f"{self.title}, {self.table.row(entry)}"
+            no_item = ""
+            if layout.kind == "wide":
+                no_item = (
+                    f" If it is no item, set {setting('ignore', [layout.values[entry % len(layout.values)].name])}."
+                )
+            raise InputError(
+                f"{place} is {figure(values[entry])}, and demand cannot be negative. Correct it, or set "
+                f'negative="zero" to net returns and count what stays below 0 as 0.{no_item}'
+            )
+        units = figure(-values[negative].sum())
+        self.remarks.understood.append(f"{counted(int(negative.sum()), 'return')} netted ({units} in all)")
+
+    def _treat_absent(self) -> None:
+        if self.unit == "day" and (gaps := (self.periods[-1] - self.periods[0]).days + 1 - len(self.periods)):
+            self.remarks.left_out.append(f"{counted(gaps, 'day')} with no rows")
+        absent = self.counts == 0
+        if not absent.any():
+            return
+        if self.options.absent == "unknown":
+            self.demand[absent] = np.nan
+            return
+        self.remarks.understood.append(f"no row counts as 0 ({counted(int(absent.sum()), 'time')})")
+        if closed := int((~self.entries.store_is_open[:, np.unique(self.store_of)]).sum()):
+            self.remarks.doubt(
+                "closed",
+                f"{self.title}: in {counted(closed, f'store-{self.unit}')} a store has no rows while another has, "
+                'which counts as 0. Plan each store alone, with its own open days, or set absent="unknown".',
+            )
+        first, last = absent.argmin(axis=0), len(absent) - 1 - absent[::-1].argmin(axis=0)
+        span = last - first + 1
+        lapsed = (len(absent) - span >= max(_LONG_ABSENCE, len(absent) / 4)) & ((~absent).sum(axis=0) > span / 2)
+        if (lapsed := lapsed & (span > 5)).any():
+            at = int(lapsed.argmax())
+            more = f" (likewise {counted(int(lapsed.sum()) - 1, 'more item')})" if lapsed.sum() > 1 else ""
+            self.remarks.doubt(
+                "lapsed",
+                f"{self.title}: {quoted(self.names[at])} has rows only from {quoted(as_text(self.periods[first[at]]))} "
+                f"to {quoted(as_text(self.periods[last[at]]))}{more}, and counts as 0 otherwise. If it was not on sale "
+                'then, set absent="unknown", or give correct_censoring its `on_sale`.',
+            )
+
+    def _treat_blanks(self) -> None:
+        unknown, missing = np.isnan(self.demand), self.options.missing
+        never = (unknown | (self.counts == 0)).all(axis=0)
+        never &= np.array([name not in self.options.items for name in self.names])
+        if never.any() and not never.all():
+            names = np.array(self.names, dtype=object)
+            self.remarks.left_out.append(f"{listed(names[never])} (all blank)")
+            unknown = unknown & ~never
+        else:
+            never[:] = False
+        if unknown.any() and missing == "refuse":
+            cell, count = int(unknown.argmax()), int(unknown.sum())
+            blanks = np.flatnonzero((self.cells == cell) & np.isnan(self.entries.values.ravel()))
+            place = f"{self.title} has no row for {self.entries.cell_name(cell)}"
+            place = f"{self.entries.place(blanks[0])} is blank" if len(blanks) else place
+            more = f" ({count:,} such cells in {counted(int(unknown.any(axis=1).sum()), self.unit)})" * (count > 1)
+            raise InputError(f"{place}{more}. That is unknown demand, not zero. {_BLANK_MENDS}")
+        if never.any():
+            self.demand, unknown, self.store_of = self.demand[:, ~never], unknown[:, ~never], self.store_of[~never]
+            self.names = names[~never].tolist()
+        if not unknown.any() or missing == "drop":
+            return
+        fill = missing
+        if isinstance(missing, str):
+            if (empty := unknown.all(axis=0)).any():
+                name = quoted(self.names[int(empty.argmax())])
+                raise InputError(f"{self.title}: {name} is blank throughout, so it has no {missing}. Leave it out.")
+            fill = (np.nanmean if missing == "mean" else np.nanmedian)(self.demand, axis=0)
+        self.demand = np.where(unknown, fill, self.demand)
+        filling = f"the item's {missing}" if isinstance(missing, str) else figure(missing)
+        self.remarks.understood.append(f"{counted(int(unknown.sum()), 'blank')} filled with {filling}")
+
+    def _sum_to_periods(self) -> None:
+        period, days = self.options.period, self.periods
+        if period not in ("week", "month"):
+            return
+        codes, self.periods = longer_periods(self.table, days)
+        if period == "week" and self.unit == "month":
+            raise InputError(f'{self.title} holds months, which period="week" cannot split. Leave `period` out.')
+        self.demand, self.unit = np.add.reduceat(self.demand, _starts(codes), axis=0), period
+        self.remarks.understood.append(f"summed to {period}s")
+        partial = np.isin(np.arange(len(self.periods)), partial_ends(days, self.periods, period))
+        if self.options.partial_periods == "drop":
+            self._drop(partial, "covered only in part", 'Set partial_periods="keep".')
+        elif partial.any():
+            self.remarks.doubt(
+                "partial",
+                f"{self.title} covers only part of the {period}{'s' * (partial.sum() > 1)} from {self._some(partial)}, "
+                'which understates demand there. Leave such periods out with partial_periods="drop".',
+            )
+
+    def _floor_at_zero(self) -> None:
+        if (below := self.demand < -1e-9).any():
+            times = counted(int(below.sum()), "time")
+            self.remarks.understood.append(f"more returned than sold counts as 0 ({times})")
+            if self.options.negative is None:
+                period, series = np.argwhere(below)[0]
+                self.remarks.doubt(
+                    "returns",
+                    f"{self.title}: returns exceed sales {times}, first for {quoted(self.names[series])} in "
+                    f'{quoted(as_text(self.periods[period]))}. That counts as 0; confirm with negative="zero".',
+                )
+        self.demand = np.maximum(self.demand, 0.0)
+
+    def _treat_zero_periods(self) -> None:
+        zero = ~self.demand.any(axis=1)
+        if self.options.drop_zero_days:
+            self._drop(zero, "with no demand", "Leave `drop_zero_days` out.")
+        elif zero.any() and (self.weights is None or self.unit != "period"):
+            self.remarks.understood.append(f"{counted(int(zero.sum()), f'all-zero {self.unit}')} kept")
+            self.remarks.doubt(
+                "zeros",
+                f"{self.title}: all demand is zero in {zero.sum():,} of {counted(len(zero), self.unit)} "
+                f"({self._some(zero)}). They are kept, and will fill the tail of a risk-averse plan. If the shop was "
+                "closed then, set drop_zero_days=True.",
+            )
+        if self.entries.layout.store is None:
+            return
+        order = np.argsort(self.store_of, kind="stable")
+        by_store = np.add.reduceat(self.demand[:, order], _starts(self.store_of[order]), axis=1)
+        idle = int((by_store[by_store.any(axis=1)] == 0).sum())
+        if idle and "closed" not in self.remarks.doubts:
+            self.remarks.doubt(
+                "idle",
+                f"{self.title}: in {counted(idle, f'store-{self.unit}')} a store sold nothing at all while another "
+                "did. They are kept. If those stores were closed, plan each store alone, with drop_zero_days=True.",
+            )
+
+    def _check_for_a_total(self) -> None:
+        if self.entries.layout.kind != "wide" or len(self.names) < 3 or len(self.periods) < 5:
+            return
+        total = self.demand.sum(axis=1)
+        for at in (0, -1):
+            if total.any() and self.names[at] not in self.options.items and np.allclose(2 * self.demand[:, at], total):
+                self.remarks.doubt(
+                    "total",
+                    f"{self.title}: {quoted(self.names[at])} is the sum of the other items in every row. If it is no "
+                    f"item, set {setting('ignore', [self.names[at]])}.",
+                )
+
+
+def _starts(sorted_codes: Integers) -> Integers:
+    return np.unique(sorted_codes, return_index=True)[1]

@@ -1,0 +1,201 @@
+"""An items file's columns, under the names that ``Item`` gives them."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nvopt.core.errors import InputError
+from nvopt.core.items import FIELDS
+from nvopt.core.text import listed, nearest, quoted, suggestion
+from nvopt.io.reading import vocabulary
+from nvopt.io.reading.layouts import best_named
+from nvopt.io.reading.options import NONE
+from nvopt.io.reading.remarks import counted
+from nvopt.io.reading.table import Column, Table, setting
+from nvopt.io.reading.values import values_of
+
+_OTHER_NAMES = {
+    "price": "sellingprice sellprice saleprice salesprice retailprice retail listprice menuprice rrp preis "
+    "verkaufspreis vk vkpreis prix prixdevente precio preciodeventa prezzo preco prijs",
+    "cost": "costs costprice purchaseprice purchasecost buyprice buyingprice wholesaleprice wholesalecost wholesale "
+    "productioncost variablecost cogs kosten stuckkosten einkaufspreis ek ekpreis cout prixdachat coste costo custo",
+    "salvage": "salvagevalue salvageprice residualvalue scrapvalue leftovervalue clearanceprice restwert",
+    "shortage_penalty": "penalty shortage shortagecost stockoutcost stockoutpenalty goodwill goodwillcost "
+    "lostsalespenalty lostsalepenalty penaltycost fehlmengenkosten",
+    "backorder_rate": "backordershare backorderfraction",
+    "on_hand": "stock stockonhand currentstock openingstock inventory onhandqty qtyonhand quantityonhand bestand",
+    "min_order": "minimumorder",
+    "max_order": "maximumorder maxorderqty maxorderquantity maximumorderquantity maxqty",
+    "pack_size": "pack casesize casepack batchsize lotsize ordermultiple unitsperpack unitspercase vpe",
+    "moq": "minimumorderquantity minimumorderqty minorderquantity minorderqty mindestbestellmenge",
+    "fixed_cost": "fixedcosts setupcost fixedordercost fixkosten",
+    "min_service_level": "servicelevel minimumservicelevel targetservicelevel",
+    "min_fill_rate": "fillrate minimumfillrate targetfillrate",
+}
+_FIELD_OF = {key: field for field in FIELDS for key in (vocabulary.key(field), *_OTHER_NAMES.get(field, "").split())}
+_DECORATION = re.compile(r"^(?:unit|item|product)|(?:perunit|peritem|each|(?:in)?(?:eur|usd|gbp|chf))$")
+_MONEY = ("price", "cost", "salvage", "shortage_penalty")
+_SHARES = ("backorder_rate", "min_service_level", "min_fill_rate")
+
+
+class ItemColumns:
+    """What each column of an items table is for."""
+
+    def __init__(self, table: Table, columns: Mapping[str, str] | Iterable[str] | None) -> None:
+        self.table = table
+        self.fields = {field: table.find("columns", header) for field, header in _pairs(columns).items()}
+        self.free = [column for column in table.columns if column not in self.fields.values()]
+        self.store = self._key("store", table.options.store_column)
+        self.item = self._key("item", table.options.item_column)
+        self._find_fields()
+        if table.options.item_column is None and self.item is None:
+            texts = [column for column in self.free if column.kind == "text" and column.role in (None, "index")]
+            first = [column for column in self.free if column is table.columns[0]]
+            self.item = best_named(
+                table, texts or (first if len(table) > 1 or not any(c.header for c in first) else [])
+            )
+        unused = [column for column in self.free if column is not self.item]
+        self.extras = [column for column in unused if column.header and not column.header.startswith("Unnamed: ")]
+        self.extras = [column for column in self.extras if column.kind != "empty"]
+        table.leave_out(column for column in unused if column not in self.extras)
+
+    def _key(self, role: str, name: str | None) -> Column | None:
+        if name is None:
+            column = best_named(self.table, [each for each in self.free if each.role == role and each.kind != "empty"])
+        else:
+            column = None if name.lower() == NONE else self.table.find(f"{role}_column", name)
+        self.free = [other for other in self.free if other is not column]
+        return column
+
+    def _find_fields(self) -> None:
+        table, meant = self.table, {column: _field_of(column.header) for column in self.free}
+        for field in FIELDS:
+            found = [column for column in self.free if meant[column] == field]
+            found = [column for column in found if column.kind != "empty" or field in ("price", "cost")]
+            found = [column for column in found if vocabulary.key(column.header) == vocabulary.key(field)] or found
+            if field in self.fields or not found:
+                continue
+            if len(found) > 1:
+                raise InputError(
+                    f"{table.title}: any of {listed(column.name for column in found)} could be `{field}`. Choose one, "
+                    f"as in {setting('columns', [f'{field}={found[0].name}'])}."
+                )
+            self.fields[field] = found[0]
+            self.free.remove(found[0])
+        for field in ("price", "cost"):
+            if field not in self.fields:
+                names = [column.name for column in table.columns]
+                near = nearest(field, [column.name for column in self.free]) or "..."
+                raise InputError(
+                    f"{table.title} has no `{field}` column; its columns are {listed(names, 15)}. Add it, or name it, "
+                    f"as in {setting('columns', [f'{field}={near}'])}."
+                )
+
+    def frame(self, rows: Any = slice(None), demand_names: Iterable[str] = ()) -> pd.DataFrame:
+        """The items in ``rows``. The names in the demand serve where there is one item, without a name."""
+        table = self.table.part(rows)
+        keys = {
+            what: _each(*table.names(column.take(rows), what))
+            for what, column in (("store", self.store), ("product", self.item))
+            if column is not None
+        }
+        names = ["/".join(parts) for parts in zip(*keys.values(), strict=True)]
+        if not keys:
+            if len(table) > 1:
+                raise InputError(f'{table.title} has no column of names. Add one, or set item_column="...".')
+            names = list(demand_names)
+            names = names if len(names) == 1 else ["item"]
+        index = pd.Index(names, name="item")
+        if index.has_duplicates:
+            row = int(index.duplicated().argmax())
+            raise InputError(
+                f"{table.title}, {table.row(row)}, gives {quoted(names[row])} again, after "
+                f'{table.row(names.index(names[row]))}. Remove one, or set store_column="..." if they are two stores\'.'
+            )
+        data: dict[str, Any] = {}
+        labels = {column: field for field, column in self.fields.items()}
+        for column in sorted([*labels, *self.extras], key=lambda column: column.position):
+            label = labels.get(column) or "_".join(re.findall(r"\w+", column.header.lower())) or column.header
+            if column not in labels and (label in FIELDS or label in data or label in keys):
+                label += f"_{column.position + 1}"
+            data[label] = (_field if column in labels else _extra)(table, column.take(rows), label)
+            if label != column.header:
+                table.remarks.understood.append(f"{quoted(column.name)} as {quoted(label)}")
+        frame = pd.DataFrame(data | (keys if self.store is not None else {}), index=index)
+        frame.attrs["notes"] = table.remarks.notes(f"{table.title}: {counted(len(names), 'item')} ({listed(names, 3)})")
+        return frame
+
+
+def _each(codes: Any, names: list[str]) -> list[str]:
+    return [names[code] for code in codes]
+
+
+def _field_of(header: str) -> str | None:
+    key = vocabulary.key(header)
+    return _FIELD_OF.get(key) or _FIELD_OF.get(_DECORATION.sub("", key))
+
+
+def _pairs(columns: Mapping[str, str] | Iterable[str] | None) -> dict[str, str]:
+    if isinstance(columns, Mapping):
+        pairs = {str(field): str(header) for field, header in columns.items()}
+    else:
+        entries = [columns] if isinstance(columns, str) else columns or ()
+        pairs = {field.strip(): header for field, _, header in (str(entry).partition("=") for entry in entries)}
+    for field, header in pairs.items():
+        if field not in FIELDS or not header:
+            raise InputError(
+                f'`columns` holds {quoted(field)}; give a field and its header, as in columns=["cost=EK"]. '
+                + suggestion(field, FIELDS)
+            )
+    if len(set(pairs.values())) < len(pairs):
+        raise InputError("`columns` gives one header to two fields. Give each its own column.")
+    return pairs
+
+
+def _field(table: Table, column: Column, field: str) -> Any:
+    values = values_of(table, column)
+    if field in _MONEY and np.isnan(values).any():
+        raise InputError(
+            f"{table.place(int(np.isnan(values).argmax()), column)} is blank. It could hide an amount of money, so it "
+            "is not read as 0. Fill it in, with 0 if there is none."
+        )
+    if field in _SHARES and "%" in column.header and (values > 1).any():
+        return values / 100
+    return values
+
+
+def _extra(table: Table, column: Column, label: str) -> Any:
+    """Numbers if that is what it holds. A column that nothing uses must not stop the plan, so else it stays text."""
+    codes, names = column.names()
+    is_code = column.role in vocabulary.KEYS or vocabulary.is_code(column.header)
+    if column.kind == "number" and not is_code and not any(re.fullmatch(r"0\d+", name) for name in names):
+        try:
+            values = values_of(table, column, mend="")
+        except InputError as error:
+            table.remarks.doubt(f"extra {label}", f"{str(error).strip()} Until then the column is text.")
+        else:
+            return values.astype(int) if (np.abs(values) < 2**53).all() and not (values % 1).any() else values
+    return [name or None for name in _each(codes, names)]
+
+
+def for_stores(items: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """A product's row for each ``store/product`` among ``names``. Rows that fit no such name stay, at the end."""
+    rows: dict[str, tuple[str, str | None]] = {}
+    known = set(items.index)
+    for name in names:
+        cuts = [(name[at + 1 :], name[:at]) for at, letter in enumerate(name) if letter == "/"]
+        match = (name, None) if name in known else next((cut for cut in cuts if cut[0] in known), None)
+        if match is not None:
+            rows[name] = match
+    if all(store is None for _, store in rows.values()):
+        return items
+    used = {product for product, _ in rows.values()}
+    rows |= {name: (name, None) for name in items.index if name not in used}
+    products, stores = zip(*rows.values(), strict=True)
+    spread = items.loc[list(products)].assign(store=list(stores), product=list(products))
+    spread.index = pd.Index(list(rows), name="item")
+    spread.attrs["notes"] = [*items.attrs["notes"], f"Repeated for each store: {counted(len(spread), 'item')}."]
+    return spread

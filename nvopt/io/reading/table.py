@@ -1,0 +1,181 @@
+"""A table of cells under headers, which knows where each cell came from."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from nvopt.core.checks import Flags
+from nvopt.core.errors import InputError
+from nvopt.core.text import printable, quoted, suggestion
+from nvopt.io.reading import vocabulary
+from nvopt.io.reading.cells import Cells, as_text, clean_name
+from nvopt.io.reading.numbers import FLAGS
+from nvopt.io.reading.options import Options
+from nvopt.io.reading.remarks import Remarks, counted
+
+_SAMPLE = 400
+
+
+@dataclass(eq=False)
+class Column:
+    """Row ``r`` holds ``cells[codes[r]]``. ``position`` counts from 0 in the source."""
+
+    header: str
+    position: int
+    cells: Cells
+    codes: NDArray[Any]
+
+    @classmethod
+    def of(cls, header: Any, position: int, values: Any) -> "Column":
+        """From a Series or an array of any type."""
+        timed = False
+        if values.dtype.kind == "M":
+            days = pd.DatetimeIndex(values).tz_localize(None)
+            values = days.normalize()
+            timed = bool((values < days).any())
+        try:
+            codes, distinct = pd.factorize(values, use_na_sentinel=False)
+        except TypeError:  # cells that hold lists
+            codes, distinct = pd.factorize(np.array([str(value) for value in values], dtype=object))
+        if isinstance(distinct.dtype, np.dtype) and distinct.dtype.kind in "iuf":
+            cells = Cells(np.asarray(distinct))
+        else:
+            texts = [value.strip() if type(value) is str else as_text(value) for value in distinct.tolist()]
+            cells = Cells.of_text(texts, timed=timed)
+        return cls(clean_name(as_text(header)), position, cells, codes.astype(np.int32))
+
+    @property
+    def name(self) -> str:
+        return self.header or f"column {self.position + 1}"
+
+    @property
+    def role(self) -> str | None:
+        return vocabulary.role(self.header)
+
+    @property
+    def blank(self) -> Flags:
+        return self.cells.blank[self.codes]
+
+    def text(self, row: int) -> str:
+        return as_text(self.cells.values[self.codes[row]])
+
+    def shown(self, row: int) -> str:
+        text = self.text(row)
+        return quoted(text if len(text) <= 50 else text[:50] + "…")
+
+    def take(self, rows: Any) -> "Column":
+        return Column(self.header, self.position, self.cells, self.codes[rows])
+
+    def names(self) -> tuple[NDArray[np.intp], list[str]]:
+        """Each row's place among the names in use, and those names in order of first use."""
+        which, names = self.cells.names
+        codes, used = pd.factorize(which[self.codes])
+        return codes, names[used].tolist()
+
+    @cached_property
+    def sample(self) -> "Column":
+        """Filled rows from all over the column: enough to tell what it holds."""
+        codes = self.codes[~self.blank]
+        if len(codes) > _SAMPLE:
+            codes = codes[np.linspace(0, len(codes) - 1, _SAMPLE).astype(int)]
+        used, codes = np.unique(codes, return_inverse=True)
+        return Column(self.header, self.position, Cells(self.cells.values[used]), codes)
+
+    @cached_property
+    def kind(self) -> str:
+        """What most cells are: ``"number"``, ``"date"``, ``"flag"``, ``"text"``, or ``"empty"``."""
+        cells, codes = self.sample.cells, self.sample.codes
+        codes = codes[~cells.numbers.unknown[codes]]
+        if not len(codes):
+            return "empty"
+        if np.isnan(cells.numbers.either[codes]).mean() <= 0.5:
+            return "number"
+        if cells.dates().valid[codes].mean() >= 0.5:
+            return "date"
+        return "flag" if np.mean([text.lower() in FLAGS for text in cells.text[codes]]) >= 0.5 else "text"
+
+
+@dataclass(eq=False)
+class Table:
+    """``rows`` holds each row's number in its file, or its label in its DataFrame."""
+
+    title: str
+    columns: list[Column]
+    rows: Any
+    options: Options
+    remarks: Remarks
+    separator: str | None = None
+    from_file: bool = True
+    whole: "Table | None" = None  # the table that this one is a part of; it decides how numbers are written
+    decimal_marks: set[str] | None = field(default=None, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, rows: Any) -> "Table":
+        return dataclasses.replace(self, columns=[column.take(rows) for column in self.columns], rows=self.rows[rows])
+
+    def part(self, rows: Any) -> "Table":
+        """Some rows without their columns: enough to name places, and to read numbers as the whole table does."""
+        whole = self if self.whole is None else self.whole
+        return dataclasses.replace(self, columns=[], rows=self.rows[rows], whole=whole)
+
+    def without(self, rows: Flags, what: str, why: str = "") -> "Table":
+        """The other rows. These are named in the summary."""
+        if not rows.any():
+            return self
+        count, first = int(rows.sum()), self.row(int(rows.argmax()))
+        self.remarks.left_out.append(f"{counted(count, what)}{why} ({'first: ' * (count > 1)}{first})")
+        return self.take(~rows)
+
+    def leave_out(self, columns: Iterable[Column], why: str = "") -> None:
+        names = [quoted(column.name) if column.header else f"the unnamed {column.name}" for column in columns]
+        if names:
+            more = f" and {len(names) - 30:,} more columns" if len(names) > 30 else ""
+            self.remarks.left_out.append(", ".join(names[:30]) + more + (f" ({why})" if why else ""))
+
+    def row(self, row: int) -> str:
+        return f"row {printable(as_text(self.rows[row]))}"
+
+    def place(self, row: int, column: Column) -> str:
+        return f"{self.title}, {self.row(row)}, {f'column {quoted(column.name)}' if column.header else column.name}"
+
+    def find(self, option: str, name: str) -> Column:
+        """The column that an option names: as typed or else in any case and spacing."""
+        for spell in (clean_name, lambda text: "".join(text.casefold().replace("_", " ").split())):
+            found = [column for column in self.columns if spell(column.name) == spell(name)]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise InputError(f"{self.title} has {len(found)} columns called {quoted(name)}; rename all but one.")
+        known = [column.name for column in self.columns]
+        raise InputError(
+            f"`{option}` names {quoted(name)}, but {self.title} has no such column. {suggestion(name, known)}"
+        )
+
+    def names(self, column: Column, what: str) -> tuple[NDArray[np.intp], list[str]]:
+        """``column.names()``, where every row must have one."""
+        codes, names = column.names()
+        if "" in names:
+            raise InputError(
+                f"{self.place(int(np.argmax(codes == names.index(''))), column)} has no {what}. Fill it in, or leave "
+                f"such rows out with {setting('where', column.name + '!=')}."
+            )
+        return codes, names
+
+
+def setting(option: str, value: str | Sequence[str]) -> str:
+    """An option as a message offers it.
+
+    >>> print(setting("date_order", "dmy"), setting("ignore", ["wind"]))
+    date_order="dmy" ignore=["wind"]
+    """
+    if isinstance(value, str):
+        return f'{option}="{printable(value)}"'
+    return f"{option}=[" + ", ".join(f'"{printable(entry)}"' for entry in value) + "]"

@@ -1,0 +1,70 @@
+"""A column's numbers, under the decimal mark that its table proves."""
+
+import numpy as np
+
+from nvopt.core.checks import Floats
+from nvopt.core.errors import InputError
+from nvopt.core.text import figure
+from nvopt.io.reading.numbers import FLAGS
+from nvopt.io.reading.table import Column, Table, setting
+
+# Such columns may hold `10.20` or `14.30` without saying anything about decimals.
+_NO_WITNESS = ("date", "item", "store", "time", "receipt", "index", "day", "week", "month", "period")
+
+
+def values_of(table: Table, column: Column, *, flags: bool = False, mend: str = "Correct the cell.") -> Floats:
+    """A number for each row, NaN where it is unknown. Anything else is refused."""
+    numbers, decimal = column.cells.numbers, table.options.decimal
+    if decimal is not None:
+        values = numbers.point if decimal == "." else numbers.comma
+    else:
+        values = numbers.either
+        if (doubtful := numbers.ambiguous[column.codes]).any() and _mark(table, column, int(doubtful.argmax())) == ",":
+            values = np.where(numbers.ambiguous, numbers.comma, values)
+    if decimal == "," or (decimal is None and "," in numbers.marks):
+        table.remarks.understood.append("decimal commas")
+    values = values[column.codes]
+    wrong = np.isnan(values) & ~numbers.unknown[column.codes]
+    if flags and wrong.any():
+        words = np.array([FLAGS.get(text.lower(), np.nan) for text in column.cells.text])
+        values[wrong] = words[column.codes[wrong]]
+        wrong &= np.isnan(values)
+    if wrong.any():
+        row, count = int(wrong.argmax()), int(wrong.sum())
+        under = f" under {setting('decimal', decimal)}" if decimal else ""
+        more = f", nor are {count - 1:,} more in that column" if count > 1 else ""
+        raise InputError(f"{table.place(row, column)}: {column.shown(row)} is not a number{under}{more}. {mend}")
+    return values
+
+
+def _mark(table: Table, column: Column, row: int) -> str:
+    """The decimal mark for cells such as `1,234`: the column's own, or else the table's."""
+    numbers = column.cells.numbers
+    marks = numbers.marks or _table_marks(table if table.whole is None else table.whole)
+    if len(marks) == 1:
+        return next(iter(marks))
+    cell = column.codes[row]
+    cause = "the table uses both decimal marks" if marks else "no other number shows which is the decimal mark"
+    message = (
+        f"{table.place(row, column)}: {column.shown(row)} could be {_plain(numbers.point[cell])} or "
+        f'{_plain(numbers.comma[cell])}, and {cause}. Set decimal="." for the first or decimal="," for the second.'
+    )
+    # `1.234` is the usual spelling of a fraction, unless it stands among semicolons or beside the likes of 980.
+    points_only = (np.abs(numbers.point) < np.abs(numbers.comma))[numbers.ambiguous].all()
+    hundreds = ((numbers.point == numbers.comma) & (np.abs(numbers.point) >= 100)).any()
+    if numbers.marks or not points_only or hundreds or table.separator == ";":
+        raise InputError(message)
+    if table.separator != ",":
+        table.remarks.doubt("decimal", f"{message} It was read as the first.")
+    return "."
+
+
+def _plain(value: float) -> str:
+    return figure(value).replace(",", "")
+
+
+def _table_marks(table: Table) -> set[str]:
+    if table.decimal_marks is None:
+        witnesses = (column for column in table.columns if column.role not in _NO_WITNESS and column.kind == "number")
+        table.decimal_marks = set().union(*(column.cells.numbers.marks for column in witnesses))
+    return table.decimal_marks

@@ -1,0 +1,132 @@
+"""What a header says its column holds."""
+
+import re
+from functools import lru_cache
+
+from nvopt.io.reading.dates import plain_letters
+
+
+def _keys(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+# Headers as `key` spells them. Within a role, an earlier one wins over a later one.
+ROLES = {
+    "date": _keys(
+        "date businessdate salesdate saledate dateofsale transactiondate orderdate invoicedate datum fecha data dt ds "
+        "datetime timestamp soldat createdat weekstart weekstarting weekending weekcommencing verkaufsdatum "
+        "belegdatum zeitstempel дата 日付 日期"
+    ),
+    "item": _keys(
+        "item product sku article artikel produkt produit producto articulo articolo prodotto produto itemid productid "
+        "skuid articleid itemcode productcode skucode stockcode articlecode itemno itemnumber itemnbr productno "
+        "productnumber articleno articlenumber artikelnummer artikelnr artnr partno partnumber part material plu "
+        "uniqueid itemname productname articlename artikelname menuitem dish ingredient name code ean upc gtin "
+        "barcode itemdescription productdescription description bezeichnung товар 商品"
+    ),
+    "store": _keys(
+        "store storeid storeno storenumber storenbr storecode storename shop shopid shopname branch branchid "
+        "branchname outlet outletid location locationid site siteid restaurant warehouse filiale magasin tienda "
+        "negozio loja winkel магазин 店舗"
+    ),
+    "quantity": _keys(
+        "demand nachfrage bedarf demanda demande quantity qty quantitysold qtysold soldqty soldquantity salesqty "
+        "salesquantity unitssold soldunits unitsales salesunits units menge anzahl stuck stueck stk absatz quantite "
+        "qte cantidad unidades quantita quantidade aantal antal pieces pcs количество 数量 sold verkauft count volume "
+        "sales ventes ventas orders ordered usage consumption y"
+    ),
+    "amount": _keys("amount value"),
+    "probability": _keys("probability probabilities prob likelihood chance wahrscheinlichkeit probabilite"),
+    "weight": _keys("weight weights p pr frequency freq"),
+    "year": _keys("year yr jahr annee ano anno jaar"),
+    "quarter": _keys("quarter qtr quartal"),
+    "month": _keys("month monat mois mes mese maand monthno yearmonth"),
+    "week": _keys("week wk woche kw semaine semana weekno weeknumber weeknum calendarweek isoweek weekofyear"),
+    "day": _keys("day tag jour dia giorno dag dayno daynumber dayofmonth"),
+    "period": _keys("period periode scenario scenarioid szenario observation obs sample t"),
+    "time": _keys("time hour hr timeofday uhrzeit zeit stunde heure hora minute shift"),
+    "receipt": _keys(
+        "receipt receiptid receiptno receiptnumber transaction transactionid transactionno transactionnumber txn "
+        "txnid ticket ticketid ticketno ticketnumber invoice invoiceno invoiceid invoicenumber order orderid orderno "
+        "ordernumber bon bonnr beleg belegnr basket basketid till register cashier customer customerid"
+    ),
+    "index": _keys("index idx id row rowid no nr level0"),
+    "total": _keys(
+        "total totals grandtotal subtotal rowtotal sum summe gesamt gesamtsumme gesamtergebnis zwischensumme insgesamt "
+        "totaal totale totalgeneral somme suma итого 合計 average avg mean mittelwert durchschnitt"
+    ),
+}
+KEYS = ("date", "item", "store")
+CALENDAR = ("year", "quarter", "month", "week", "day", "period")
+_ROLE_OF = {name: role for role, names in ROLES.items() for name in names}
+
+# A header made of these words alone, with any of the qualifiers, is no item: `avg temp` is none, `snow cone` is one.
+_MONEY = _keys(
+    "price prices cost costs revenue turnover profit margin discount tax vat takings preis einzelpreis umsatz betrag "
+    "rabatt mwst prix precio prezzo eur usd gbp chf total subtotal amount value"
+)
+_CONDITIONS = _keys(
+    "temperature temp temperatur tmax tmin tavg weather wetter rain rainfall regen precipitation precip precpt prcp "
+    "niederschlag snow snowfall wind windspeed cloud clouds sunshine humidity pressure holiday holidays feiertag "
+    "ferien weekend weekday wochentag dow dayofweek workday season closed open promo promotion onpromotion event "
+    "campaign footfall visitors customers guests traffic forecast stock inventory stockout soldout instock onhand "
+    "waste leftover leftovers returns returned note notes comment comments remark remarks category year month week "
+    "day hour quarter flag"
+)
+_QUALIFIERS = _keys(
+    "is has was avg average mean max min high low daily hourly weekly monthly of the in on out per unit net gross line "
+    "public school bank c f deg celsius fahrenheit mm cm pct percent speed level cover hours hrs outside air no number "
+    "selling list retail sale sales sold units qty quantity demand items products all grand"
+)
+_QUANTITY_WORDS = frozenset(("demand", "quantity", "qty", "units", "sold", "sales", "sale", "menge", "anzahl"))
+_NOT_SOLD = frozenset((*_MONEY, *_CONDITIONS, "id", "no", "code", "type", "date", "time", "out", "on", "hand", "rep"))
+_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
+
+
+@lru_cache(maxsize=4096)
+def words(header: str) -> tuple[str, ...]:
+    """The words of a header, without a unit in brackets.
+
+    >>> words("Unit Cost (€)"), words("storeId")
+    (('unit', 'cost'), ('store', 'id'))
+    """
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _UNIT.sub("", header) or header)
+    return tuple(re.findall(r"[^\W_]+", plain_letters(spaced)))
+
+
+def key(header: str) -> str:
+    return "".join(words(header))
+
+
+@lru_cache(maxsize=4096)
+def role(header: str) -> str | None:
+    """One of ``ROLES``, ``"money"``, ``"condition"`` (of the day, such as the weather), or None."""
+    if header == "#" or re.fullmatch(r"Unnamed: \d+", header):
+        return "index"
+    found = _ROLE_OF.get(key(header))
+    if found in ("quantity", "amount") and re.search(r"[$€£¥]|\b(EUR|USD|GBP|CHF)\b", header):
+        return "money"
+    if found:
+        return found
+    rest = set(words(header)).difference(_QUALIFIERS)
+    if rest == {"total"} or (not rest and "all" in words(header)):
+        return "total"
+    if rest and rest.issubset(_MONEY):
+        return "money"
+    return "condition" if rest and rest.issubset(_MONEY + _CONDITIONS) else None
+
+
+def rank(header: str) -> int:
+    """The header's place among the names of its role."""
+    names = ROLES.get(role(header) or "", ())
+    return names.index(key(header)) if key(header) in names else len(names)
+
+
+def hints_at_quantity(header: str) -> bool:
+    """Whether a header such as `hourly_sale` or `Total Qty` speaks of units sold."""
+    parts = set(words(header))
+    return bool(parts & _QUANTITY_WORDS) and role(header) != "money" and not (parts - {"total"}) & _NOT_SOLD
+
+
+def is_code(header: str) -> bool:
+    return bool(words(header)) and words(header)[-1] in ("id", "no", "nr", "code", "number", "key")
