@@ -1,0 +1,60 @@
+"""A problem's single item, in the terms that the formulas take."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nvopt.analytic.excess import Slopes
+from nvopt.analytic.formulas import loss_at
+from nvopt.core.distribution import Distribution
+from nvopt.core.errors import InputError
+from nvopt.core.items import Item
+from nvopt.core.problem import Problem
+from nvopt.core.risk import RiskMeasure
+from nvopt.core.scenarios import Scenarios
+
+
+@dataclass(frozen=True)
+class SingleItem:
+    item: Item
+    demand: Distribution
+
+    @classmethod
+    def of(cls, problem: Problem, purpose: str = "The analytic method") -> "SingleItem":
+        """Scenarios become their empirical distribution."""
+        if len(problem._table) > 1:
+            raise InputError(f"{purpose} is for one item, and this problem has {len(problem._table):,}.")
+        if isinstance(problem.demand, Scenarios):
+            demand = Distribution.of_table(problem.demand._values[0], problem.demand.probabilities)
+        else:
+            demand = Distribution(problem.demand)
+        return cls(problem._table.items[0], demand)
+
+    def costs(self, outcome: str) -> dict[str, float]:
+        """The keywords of the formulas."""
+        margin = self.item.margin if outcome == "profit" else 0.0
+        return {"overage": self.item.overage, "underage": self.item.underage, "margin": margin}
+
+    def slopes(self, outcome: str) -> Slopes:
+        return Slopes.of(**self.costs(outcome))
+
+    def constant(self, outcome: str, *, ordered: bool) -> float:
+        """What the formulas leave out of the loss: the fixed cost, and that stock on hand is paid for already."""
+        return self.item.fixed_cost * ordered - (self.item.cost * self.item.on_hand if outcome == "profit" else 0.0)
+
+    def matched_loss(self, order: float, outcome: str) -> float:
+        """The loss where demand equals stock."""
+        return self.constant(outcome, ordered=order > 0) - self.costs(outcome)["margin"] * (order + self.item.on_hand)
+
+    def loss(self, order: float, risk: RiskMeasure, outcome: str) -> float:
+        varying = loss_at(order + self.item.on_hand, self.demand, risk, **self.costs(outcome))
+        return varying + self.constant(outcome, ordered=order > 0)
+
+    @property
+    def typical_demand(self) -> float:
+        """The mean size of 64 evenly spaced quantiles: finite for any tail, and never 0."""
+        typical = float(np.abs(self.demand.quantile((np.arange(64) + 0.5) / 64)).mean())
+        if not typical and self.demand.is_discrete:
+            typical = float(np.abs(self.demand.values) @ self.demand.probabilities)
+        return typical if 0 < typical < math.inf else 1.0
