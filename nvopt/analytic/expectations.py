@@ -47,7 +47,7 @@ def _partial(demand: Distribution, stock: Floats, upper: int) -> Floats:
         starts, areas = refine(rule, demand.knots, relative=0, absolute=1e-16 * spread)
         rising = np.argsort(starts)
         areas = np.append(areas[rising], 0.0)[::-1] if upper else np.append(0.0, areas[rising])
-        totals = power_tail(tail.mass, abs(tail.start - demand.median), tail.index) + np.cumsum(areas)
+        totals = power_tail(tail.mass, abs(tail.start - demand.median), tail.power) + np.cumsum(areas)
         tables[upper] = np.append(starts[rising], demand.knots[-1]), totals[::-1] if upper else totals
     edges, totals = tables[upper]
     inside = np.asarray(np.clip(stock, edges[0], edges[-1]))

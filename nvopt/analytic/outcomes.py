@@ -1,6 +1,7 @@
 """What an order leads to under a distribution."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class DistributionOutcomes:
 
     def by_item(self) -> dict[str, Floats]:
         demand, stock = self._demand, self._stock
-        figures = {
+        figures: dict[str, Any] = {
             "mean_demand": mean_demand(demand),
             "service_level": demand.cdf(stock * (1 + COVER_TOLERANCE * demand.is_discrete)),
             "period_fill_rate": period_fill_rate(demand, stock),

@@ -90,6 +90,8 @@ class Choice:
         self.stake = stake_of(problem._table, np.array([self.single.typical_demand]))
 
     def allowed(self) -> OrderRange:
+        if math.isinf(self.rules.smallest[0]):  # a service target of 1, and demand without a top
+            raise NoFeasibleOrdersError
         orders = self.within_risk_limits(OrderRange.of(self._problem, self.rules))
         if orders.is_empty:
             raise NoFeasibleOrdersError
@@ -145,11 +147,6 @@ def _rules(problem: Problem, single: SingleItem) -> OrderRules:
     demand = single.demand
 
     def stock_for(_: int, rule: str, target: float) -> float:
-        if target == 1 and math.isinf(demand.support[1]):
-            raise InputError(
-                f"{single.item._title}: `{rule}` is 1, and the distribution has no largest demand, so no finite stock "
-                "reaches it. Ask for less, such as 0.999."
-            )
         if rule == "min_service_level" or target == 1:
             return float(demand.quantile(target))
         mean = mean_demand(demand)

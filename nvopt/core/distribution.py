@@ -21,11 +21,11 @@ _GROUPS_PER_DOUBLING = 4096
 
 
 class Tail(NamedTuple):
-    """Beyond ``start`` lies ``mass``, which falls with the distance from the median to the power ``-index``."""
+    """Beyond ``start`` lies ``mass``, which falls with the distance from the median raised to ``-power``."""
 
     start: float
     mass: float = 0.0
-    index: float = math.inf
+    power: float = math.inf
 
 
 class Distribution:
@@ -212,7 +212,7 @@ class Distribution:
             outside = level > tail.start if end else level < tail.start
             if outside.any():
                 with np.errstate(all="ignore"):
-                    mass = tail.mass and tail.mass * ((level - self.median) / (tail.start - self.median)) ** -tail.index
+                    mass = tail.mass and tail.mass * ((level - self.median) / (tail.start - self.median)) ** -tail.power
                 found = np.where(outside, mass if end == side else 1 - mass, found)
         return found
 

@@ -1,0 +1,240 @@
+"""Solves a problem by every method that applies, and compares the answers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nvopt.analytic.outcomes import DistributionOutcomes
+from nvopt.core.checks import number, whole_number
+from nvopt.core.errors import InfeasibleError, InputError, SolverError
+from nvopt.core.plan import Plan
+from nvopt.core.problem import Problem
+from nvopt.core.scenarios import Scenarios
+from nvopt.core.solution import gap_scale
+from nvopt.core.spectra import Mean
+from nvopt.solving.api import evaluate, solve
+from nvopt.solving.plans import Judge
+from nvopt.solving.routes import sampled_twin
+from nvopt.studies.check_table import CheckTable
+from nvopt.studies.grid_witness import check_on_grid
+
+_GAP = 1e-7
+_TOLERANCE = 1e-6
+_JUMPS = (2, 4, 8, 16)
+_FEWEST_SCENARIOS = 10
+
+
+def cross_check(problem: Problem, *, lp_size: int = 5000, time_limit: float = 60) -> pd.DataFrame:
+    """A row for each comparison of two methods; ``table["agrees"].all()`` is the verdict.
+
+    ``order`` is the total of the orders. ``difference`` is between the objectives, and relative, as ``tolerance`` is.
+    ``table.attrs["notes"]`` says which checks were left out or made smaller, and why.
+
+    Args:
+        problem: What to check.
+        lp_size: The most rows, scenarios × (items + CVaR terms), of a whole LP. Larger ones get fewer scenarios.
+        time_limit: Seconds for each solve. One that runs out is compared within the gap that it reached.
+
+    >>> import nvopt as nv
+    >>> problem = nv.Problem(nv.Item(price=5, cost=2, shortage_penalty=1), range(100), nv.CVaR(tail=0.2))
+    >>> bool(cross_check(problem)["agrees"].all())
+    True
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"cross_check takes a Problem; found {type(problem).__name__}.")
+    lp_size, time_limit = whole_number("`lp_size`", lp_size, at_least=1), number("`time_limit`", time_limit, above=0)
+    checker = _Checker(CheckTable(gap_scale(0, Judge.of(problem).stake)), lp_size, time_limit)
+    if not isinstance(problem.demand, Scenarios):
+        checker.distribution(problem)
+    else:
+        checker.scenarios(problem, f"{len(problem.demand):,} scenarios", must_be_feasible=True)
+        if len(problem._table) > 1:
+            checker.splits(problem)
+    return checker.table.frame()
+
+
+@dataclass
+class _Checker:
+    table: CheckTable
+    lp_size: int
+    time_limit: float
+
+    def solve(self, problem: Problem, method: str, jumps: int | None = None) -> Plan:
+        return solve(problem, method=method, gap=_GAP, time_limit=self.time_limit, jumps=jumps)
+
+    def against(self, check: str, witness: Plan, method: str, jumps: int | None = None) -> Plan | None:
+        """Solve the witness's problem again. With ``jumps``, the optimum need only lie within the LP's own gap."""
+        problem = witness.problem
+        try:
+            plan = self.solve(problem, method, jumps)
+        except InputError as refusal:
+            self.table.notes.append(f"The {method} method does not apply. {refusal}")
+            return None
+        except (InfeasibleError, SolverError) as error:
+            self.table.fail(check, method=method, witness=witness.method, fault=str(error))
+            return None
+        open_gaps = _open_gap(witness) * (witness.status != "optimal")
+        if jumps or plan.status != "optimal":
+            open_gaps += _open_gap(plan)
+        if not jumps and "feasible" in (plan.status, witness.status):
+            self.table.notes.append(f"In the check on {check}, a method did not close its gap; the tolerance has it.")
+        self.table.compare(
+            check,
+            method=method,
+            witness=witness.method,
+            objective=plan.objective,
+            witness_objective=witness.objective,
+            order=plan._orders.sum(),
+            witness_order=witness._orders.sum(),
+            tolerance=_TOLERANCE,
+            allowance=open_gaps,
+            fault=self.beaten_bound(plan, witness) or self.beaten_bound(witness, plan),
+        )
+        return plan
+
+    def beaten_bound(self, plan: Plan, other: Plan) -> str:
+        slack = _TOLERANCE * max(abs(plan.objective), self.table.least_scale)
+        beaten = plan.bound is not None and plan.problem._sign * (plan.bound - other.objective) > slack
+        return f"Other orders do better than the {plan.method} method's bound allows." if beaten else ""
+
+    def scenarios(self, problem: Problem, title: str, *, must_be_feasible: bool = False) -> None:
+        """Methods on the same scenarios solve the same problem, so they must agree exactly."""
+        alone = len(problem._table) == 1 and problem.constraints is None
+        try:
+            witness = self.solve(problem, "analytic" if alone else "auto")
+        except InfeasibleError:
+            if must_be_feasible:
+                raise
+            self.table.notes.append(f"No orders meet the rules on {title}, so nothing was compared there.")
+            return
+        if alone:
+            self.table.compare(
+                f"{title}, the same order",
+                method="sorted scenarios",
+                witness="analytic",
+                objective=witness.objective,
+                witness_objective=problem._sign
+                * DistributionOutcomes(problem, witness._orders).loss(problem.risk, problem.outcome),
+                order=witness.quantity,
+                witness_order=witness.quantity,
+                tolerance=1e-9,
+            )
+            self.against(title, witness, "decomposition")
+        if not problem.risk.is_risk_averse:
+            self.table.notes.append("The measure is risk-seeking, so there is no LP to compare.")
+        elif witness.method == "lp":
+            self.table.notes.append("Only the whole LP can solve this problem, so it has no second method.")
+        elif len(problem.demand) > (most := self.most_scenarios(problem)):
+            self.table.notes.append(
+                f"The whole LP was checked on {most:,} of the {len(problem.demand):,} scenarios; `lp_size` sets that."
+            )
+            self.scenarios(_thinned(problem, most), f"{most:,} of the scenarios")
+        elif problem.risk._steps_on(problem.demand.probabilities) is not None:
+            self.against(title, witness, "lp")
+        else:
+            self.jumps(witness, title)
+
+    def jumps(self, witness: Plan, title: str) -> None:
+        """A smooth spectrum: the LP's bounds must close in on the optimum, and be exact for the stepped measure."""
+        problem = witness.problem
+        for jumps in _JUMPS:
+            self.against(f"{title}, {jumps} jumps", witness, "lp", jumps)
+        stepped = problem._variant(risk=problem.risk.discretize(jumps=8))
+        self.against(f"{title}, the 8-jump measure itself", self.solve(stepped, witness.method), "lp")
+
+    def most_scenarios(self, problem: Problem) -> int:
+        measures = (problem.risk, *(limit.risk for limit in problem.risk_limits))
+        steps = (measure._steps_on(np.ones(1)) for measure in measures)
+        terms = sum(_JUMPS[-1] if found is None else len(found.tails) for found in steps)
+        return max(_FEWEST_SCENARIOS, self.lp_size // (len(problem._table) + terms))
+
+    def distribution(self, problem: Problem) -> None:
+        free = problem._variant(constraints=None)
+        if problem.constraints is not None:
+            self.table.notes.append("The checks on the distribution itself leave out the `constraints`.")
+        exact = self.solve(free, "analytic")
+        check_on_grid(self.table, exact)
+        if problem.risk_limits:
+            self.table.notes.append("The checks of convergence leave out the risk limits, which a sample moves.")
+            exact = self.solve(free._variant(risk_limits=()), "analytic")
+        most = self.most_scenarios(problem)
+        for size in sorted({max(_FEWEST_SCENARIOS, most // share) for share in (64, 16, 4, 1)}):
+            self.convergence(exact, size)
+        self.scenarios(sampled_twin(Judge.of(problem), most), f"{most:,} draws")
+
+    def convergence(self, exact: Plan, size: int) -> None:
+        """A sample's best order, valued on the distribution, can trail the optimum by at most the sample's errors."""
+        problem, check = exact.problem, f"the order from {size:,} draws, on the distribution"
+        twin, method = sampled_twin(Judge.of(problem), size), "lp" if problem.risk.is_risk_averse else "decomposition"
+        try:
+            plan = self.solve(twin, method, None if problem.risk._steps_on(np.ones(1)) else _JUMPS[-1])
+        except (InfeasibleError, SolverError) as error:
+            self.table.fail(check, method=method, witness="analytic", fault=str(error))
+            return
+        valued = evaluate(problem, plan)
+        errors = abs(plan.objective - valued.objective) + abs(evaluate(twin, exact).objective - exact.objective)
+        self.table.compare(
+            check,
+            method=method,
+            witness="analytic",
+            objective=valued.objective,
+            witness_objective=exact.objective,
+            order=plan.quantity,
+            witness_order=exact.quantity,
+            tolerance=_TOLERANCE,
+            allowance=errors + _open_gap(plan),
+            fault=self.beaten_bound(exact, valued),
+        )
+
+    def splits(self, problem: Problem) -> None:
+        """Variants of a several-item problem that are exactly a sum of one-item problems."""
+        items = problem._table
+        if ((items.overage < 0) & np.isnan(items.field("max_order"))).any():
+            self.table.notes.append("Only shared limits keep some orders finite, so no item was checked alone.")
+            return
+        apart = problem._variant(capacity=None, risk_limits=(), constraints=None, max_items=None)
+        neutral = apart._variant(risk=Mean())
+        self.split("the mean", neutral, neutral._variant(capacity=problem.capacity))
+        # Where more demand never hurts and all items' demands rise together, all items rank the scenarios alike.
+        rising = problem.outcome == "profit" and (items.underage <= items.margin).all()
+        if rising and (items.overage + items.margin >= 0).all() and problem.risk != Mean():
+            frame = pd.DataFrame(np.sort(problem.demand._values).T, columns=items.names)
+            together = apart._variant(demand=frame)
+            self.split("demands sorted alike", together, together._variant(capacity=problem.capacity))
+
+    def split(self, title: str, free: Problem, limited: Problem) -> None:
+        table = free._table
+        singles = (
+            free._variant(items=table.take([position]), demand=free.demand._of_items([position], [name]))
+            for position, name in enumerate(table.names)
+        )
+        parts = [self.solve(single, "analytic") for single in singles]
+        orders = {name: part.quantity for name, part in zip(table.names, parts, strict=True)}
+        slack = not evaluate(limited, orders).violations
+        plan = self.solve(limited if slack else free, "auto")
+        self.table.compare(
+            f"{title}, {'slack' if slack and limited.capacity else 'no'} capacities: item by item",
+            method=plan.method,
+            witness="analytic",
+            objective=plan.objective,
+            witness_objective=math.fsum(part.objective for part in parts),
+            order=plan._orders.sum(),
+            witness_order=sum(orders.values()),
+            tolerance=_TOLERANCE,
+            allowance=_open_gap(plan) * (plan.status != "optimal"),
+        )
+
+
+def _open_gap(plan: Plan) -> float:
+    return 0.0 if plan.bound is None else abs(plan.objective - plan.bound)
+
+
+def _thinned(problem: Problem, size: int) -> Problem:
+    """The problem on evenly spaced ones of its possible scenarios."""
+    chances = problem.demand.probabilities
+    possible = np.flatnonzero(chances)
+    rows = np.unique(possible[np.linspace(0, len(possible) - 1, size).round().astype(int)])
+    frame = pd.DataFrame(problem.demand._values[:, rows].T, columns=problem._table.names)
+    return problem._variant(demand=Scenarios(frame, chances[rows] / chances[rows].sum()))
