@@ -1,6 +1,7 @@
 """Walks forward through a history: plans each period from the periods before it, and scores the orders on it."""
 
 import dataclasses
+import re
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ from nvopt.studies.tasks import Progress, check_solve_options, run_tasks
 Prepare = Callable[[Scenarios, Any], Scenarios | pd.DataFrame]
 _WEEK = pd.Timedelta(days=7)
 _USUAL_TAIL = 0.1
+_FILLED_FROM_ALL = re.compile("filled with the item's (mean|median)")  # in a note of `read_demand`
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -89,7 +91,7 @@ def backtest(
 
     The policies are ``chosen`` (the problem as it is), ``risk_neutral``, ``mean_demand`` and ``last_week``, the same
     weekday a week before. Without dates, or with periods longer than a week, the last is ``last_period``. All keep to
-    the problem's ordering rules, capacities and constraints.
+    the problem's ordering rules, capacities and constraints; risk limits bind only ``chosen``.
 
     Args:
         problem: Its demand is the history as recorded. Rows without dates are taken to be in order of time.
@@ -148,7 +150,7 @@ def backtest(
         profits=pd.DataFrame(np.transpose([profits for _, profits in scored]), index=labels, columns=policies),
         tail=tail,
         failures=failures,
-        notes=_notes(problem, walk.naive, actual),
+        notes=_notes(problem, actual),
         warnings=tuple(doubts),
     )
 
@@ -165,6 +167,11 @@ def _record(problem: Problem) -> Scenarios:
     mend = "Make the problem from the history as recorded, and do that step in `prepare`, which sees only the past."
     if history.known_up_to or any(isinstance(note, Hindsight) for note in history.notes):
         raise InputError(f"The demand holds estimates made from the whole history, so it would look ahead. {mend}")
+    if any(_FILLED_FROM_ALL.search(note) for note in history.notes):
+        raise InputError(
+            "The demand's blanks were filled from the whole history, so it would look ahead. Read it with "
+            'missing="drop", or with missing="zero" and mark them by `on_sale` in `prepare`.'
+        )
     if np.ptp(history.probabilities) > 1e-12 / len(history):
         raise InputError(f"The demand has weights, which may rest on the whole history and so look ahead. {mend}")
     ranks, labels = periods.time_ranks(history), periods.labels_of(history)
@@ -232,14 +239,14 @@ class _Walk:
                 warn(message)
         scenarios = periods.history_of(day, "backtest's `prepare`")
         chosen = solve(day, **self.options)
-        neutral = chosen if day.risk == Mean() else solve(day._variant(risk=Mean()), **self.options)
-        certain = _for_certain_demand(day)
+        neutral = day._variant(risk=Mean(), risk_limits=())
+        plans = [chosen, chosen if day.risk == Mean() and not day.risk_limits else solve(neutral, **self.options)]
+        items = _with_service_as_floors(day)
         alike = np.flatnonzero(self.phases[:row] == self.phases[row])
         guesses = (scenarios._values @ scenarios.probabilities, past._values[:, alike[-1] if len(alike) else -1])
-        plans = [chosen, neutral]
         for guess in guesses:
             demand = pd.DataFrame([guess], columns=record._names)
-            plans.append(solve(day._variant(demand=demand, **certain), **self.options))
+            plans.append(solve(neutral._variant(items=items, demand=demand), **self.options))
         return _Day(
             np.array([plan._orders for plan in plans]),
             all(plan.status == "optimal" for plan in plans),
@@ -265,21 +272,17 @@ class _Walk:
         return scenarios
 
 
-def _for_certain_demand(day: Problem) -> dict[str, Any]:
-    """The changes that make the day's problem fit for a single guess of demand.
-
-    Service targets would mean something else on one scenario, so they become the least orders that they call for on
-    the day's scenarios. Risk limits have no such form.
-    """
+def _with_service_as_floors(day: Problem) -> ItemTable:
+    """Service targets would mean something else on one guess of demand, so they become the orders they call for."""
     table = day._table
-    if any(item.min_service_level or item.min_fill_rate for item in table.items):
-        least = np.maximum.reduce(list(OrderRules.of(day).floors.values()))
-        items = [
-            dataclasses.replace(item, min_order=float(floor), min_service_level=0.0, min_fill_rate=0.0)
-            for item, floor in zip(table.items, least, strict=True)
-        ]
-        table = ItemTable(items, table.extras)
-    return {"items": table, "risk": Mean(), "risk_limits": ()}
+    if not any(item.min_service_level or item.min_fill_rate for item in table.items):
+        return table
+    least = np.maximum.reduce(list(OrderRules.of(day).floors.values()))
+    items = [
+        dataclasses.replace(item, min_order=float(floor), min_service_level=0.0, min_fill_rate=0.0)
+        for item, floor in zip(table.items, least, strict=True)
+    ]
+    return ItemTable(items, table.extras)
 
 
 def _score(problem: Problem, orders: Floats, demand: Floats, tail: float) -> tuple[dict[str, float], Floats]:
@@ -300,10 +303,10 @@ def _score(problem: Problem, orders: Floats, demand: Floats, tail: float) -> tup
     return figures, profits
 
 
-def _notes(problem: Problem, naive: str, actual: Any) -> tuple[str, ...]:
+def _notes(problem: Problem, actual: Any) -> tuple[str, ...]:
     notes = []
     if problem.risk_limits:
-        notes.append(f"`mean_demand` and `{naive}` plan for one guess of demand, so the risk limits do not bind them.")
+        notes.append("The risk limits are part of the attitude to risk, so they bind only `chosen`.")
     if problem._table.on_hand.any():
         notes.append("Every period begins with the same stock on hand; leftovers are not carried over.")
     if periods.as_dates(periods.labels_of(problem.demand)) is None:

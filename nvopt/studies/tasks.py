@@ -151,10 +151,15 @@ def run_tasks(
     return [results[position] for position in range(total)]
 
 
+def _dask_client(executor: Any) -> Any:
+    client = getattr(executor, "_client", None)
+    return client if hasattr(client, "nthreads") else None
+
+
 def _width(executor: Any) -> int:
     """About how many tasks the executor runs at once. Executors do not say, but the usual ones give it away."""
-    if hasattr(client := getattr(executor, "_client", None), "nthreads"):
-        return max(sum(client.nthreads().values()), 8)  # type: ignore[union-attr]
+    if (client := _dask_client(executor)) is not None:
+        return max(sum(client.nthreads().values()), 8)
     return getattr(executor, "_max_workers", None) or max(os.cpu_count() or 1, 32)
 
 
@@ -186,8 +191,7 @@ class _Dispatch:
                 while not self.suspects and len(self.running) < self.window and (batch := self._next_batch()):
                     self.running[self._submit(batch)] = batch
                 if self.running:
-                    # The timeout lets Ctrl-C through where waiting on a lock does not.
-                    for future in wait(self.running, timeout=1, return_when=FIRST_COMPLETED).done:
+                    for future in self._ended():
                         self._collect(future, self.running.pop(future))
                 elif self.suspects:
                     self._try_suspects()
@@ -196,6 +200,15 @@ class _Dispatch:
         finally:
             for future in self.running:
                 future.cancel()
+
+    def _ended(self) -> list[Future]:
+        """Waits a moment for batches to end. Those of a Dask client that lost its scheduler never would."""
+        ended = list(wait(self.running, timeout=0.5, return_when=FIRST_COMPLETED).done)
+        if not ended and getattr(_dask_client(self.executor), "status", None) == "closed":
+            for future in self.running:
+                future.cancel()
+            return [future for future in self.running if future.done()]
+        return ended
 
     def _next_batch(self) -> Numbered:
         if self.again:
@@ -209,6 +222,8 @@ class _Dispatch:
         try:
             return self.executor.submit(_Batch.run, _Batch(self.function, [task for _, task in batch]))
         except Exception as error:
+            if type(error) is RuntimeError and not (self.timed or self.running):
+                raise  # the executor is shut down, or this is a new worker that runs an unguarded script again
             refused: Future = Future()
             refused.set_exception(error)
             return refused
@@ -247,7 +262,9 @@ def _lost(error: BaseException) -> NvoptError:
             f"This cannot be sent to a worker ({cause}). Define its functions at the top level of a module, not as "
             "lambdas or inside other functions, or run without an executor."
         )
-    return SolverError(
-        f"The worker gave no answer ({cause}). It may have been killed or run out of memory. A script that starts "
-        'processes must do so under `if __name__ == "__main__":`.'
-    )
+    if isinstance(error, BrokenExecutor):
+        return SolverError(
+            f"A worker ended without an answer ({cause}). It may have been killed or run out of memory. A script "
+            'that starts processes must do so under `if __name__ == "__main__":`.'
+        )
+    return SolverError(f"No answer came back ({cause}). Check the workers and their scheduler, and run this again.")

@@ -79,8 +79,10 @@ def test_altering_the_future_changes_no_earlier_order(prepared):
         lambda past: nv.weight_by_recency(past, half_life=9),
         lambda past: nv.select_history(nv.correct_censoring(past, sold_out=past < 30), last=30),
         lambda past: nv.scenarios_from_forecast(past, past + 1, coming={"rye": 4, "bun": 4}),
+        lambda past: nv.read_demand(past.mask(past > 60), missing="mean"),
+        lambda past: nv.read_demand(past.mask(past > 60), missing="median"),
     ],
-    ids=["weights", "censoring", "forecast"],
+    ids=["weights", "censoring", "forecast", "mean for blanks", "median for blanks"],
 )
 def test_scenarios_made_from_the_whole_history_are_refused(made):
     problem = pickle.loads(pickle.dumps(nv.Problem(ITEMS, made(history()))))
@@ -99,9 +101,25 @@ def test_every_policy_keeps_the_rules():
             assert (demand["bun"][demand.index < date] <= order + 1e-9).mean() >= 0.9
 
 
-def test_limits_that_cannot_bind_a_guess_are_named():
-    problem = nv.Problem(ITEMS, history(), risk_limits=[nv.RiskLimit(RISK, at_least=0)])
-    assert "risk limits do not bind" in nv.backtest(problem, last=1).notes[0]
+def test_risk_limits_bind_only_the_chosen_policy_and_that_is_said():
+    past = history().iloc[:-1]
+    careful, neutral = nv.Problem(ITEMS, past, RISK), nv.solve(nv.Problem(ITEMS, past))
+    floor = (nv.solve(careful).objective + nv.evaluate(careful, neutral).objective) / 2
+    result = nv.backtest(nv.Problem(ITEMS, history(), risk_limits=[nv.RiskLimit(RISK, at_least=floor)]), last=1)
+    assert nv.evaluate(careful, result.orders["chosen"].iloc[0]).objective == pytest.approx(floor, rel=1e-4)
+    assert result.orders["risk_neutral"].iloc[0].tolist() == pytest.approx(neutral.orders.tolist())
+    assert "bind only `chosen`" in result.notes[0]
+
+
+def test_every_policy_keeps_the_users_constraints():
+    def equal_orders(model):
+        from pyomo.environ import Constraint
+
+        model.equal = Constraint(expr=model.order["rye"] - model.order["bun"] == 0)
+
+    orders = nv.backtest(nv.Problem(ITEMS, history(), RISK, constraints=equal_orders), last=1).orders.iloc[0]
+    assert orders[:, "rye"].tolist() == pytest.approx(orders[:, "bun"].tolist())
+    assert orders.min() > 10
 
 
 def test_regret_is_the_objective_where_it_is_the_outcome():

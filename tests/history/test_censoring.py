@@ -134,3 +134,20 @@ def test_real_weeks_out_of_stock_follow_the_weeks_in_stock():
     zeros = (sales == 0).where(in_stock.loc[sales.index]).astype(float).mean().to_numpy()
     assert np.abs((corrected == 0).mean().to_numpy() - zeros).max() <= 0.5 / len(sales) + 1e-12
     assert (sales == 0).mean().mean() > zeros.mean() + 0.05
+
+
+def test_a_real_log_with_hours_out_of_stock_is_corrected_and_planned():
+    pytest.importorskip("pyarrow")
+    from nvopt.io.demand import read_periods
+
+    path = shared("data/freshretailnet/hourly.parquet")
+    settings = {"item_column": "product_id", "date_column": "dt", "where": ["hour>=6", "hour<22"], "period": "day"}
+    sales = nv.read_demand(path, value="hourly_sale", **settings)
+    sold_out = read_periods(path, value="hourly_stockout", aggregate="max", **settings)
+    corrected = nv.correct_censoring(sales, sold_out=sold_out, on_sale=sold_out.notna())
+    raised = corrected.frame - sales.frame
+    assert (raised.to_numpy()[sold_out[raised.columns].to_numpy() == 0] == 0).all()
+    items = pd.DataFrame({"price": 4, "cost": 1}, index=raised.columns)
+    more = nv.solve(nv.Problem(items, corrected)).orders - nv.solve(nv.Problem(items, sales)).orders
+    assert more.min() >= 0
+    assert more.median() > 0

@@ -123,6 +123,20 @@ def test_a_dask_cluster_loses_a_worker_midway_and_no_plan(cluster):
         assert nv.solve_many([store(0)], executor=client)[0].to_dict() == plans["store 0"].to_dict()
 
 
+def test_a_lost_scheduler_costs_only_the_unfinished_plans(cluster, monkeypatch):
+    local, _ = cluster
+    monkeypatch.setattr(executors, "_CONNECT_SECONDS", 1.0)
+
+    def stop_the_scheduler(done, total):
+        if done == 3:
+            local.close()
+
+    with open_executor(scheduler=local.scheduler_address) as executor:
+        plans = nv.solve_many([store(0)] * 60, executor=executor, progress=stop_the_scheduler)
+    assert 3 <= len(plans) == 60 - len(plans.failures) < 60
+    assert all("No answer came back" in str(error) for error in plans.failures.values())
+
+
 def test_a_scheduler_that_does_not_answer(monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(executors, "_CONNECT_SECONDS", 0.2)

@@ -122,6 +122,13 @@ def test_an_interrupt_cancels_what_has_not_begun():
     assert [future.cancelled() for future in futures] == [False, True, True, True]
 
 
+def test_an_executor_that_takes_no_work_is_the_callers_fault():
+    executor = ThreadPoolExecutor(1)
+    executor.shutdown()
+    with pytest.raises(RuntimeError, match="shutdown"):
+        nv.solve_many([store(0)], executor=executor)
+
+
 @pytest.mark.parametrize(
     ("problems", "settings", "message"),
     [
