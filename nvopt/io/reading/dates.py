@@ -54,15 +54,15 @@ class Dates(NamedTuple):
 
     @property
     def valid(self) -> Flags:
-        return self.days.any(axis=1)[self.which]
+        return (self.days.max(axis=1) != NO_DAY)[self.which]
 
     def orders(self) -> list[str]:
         """The day orders that fit best. Where there are several, they give different dates."""
         fits = np.count_nonzero(self.days, axis=0)
         best = [order for order in range(3) if fits[order] == fits.max()]
         days = self.days[self.days[:, best].all(axis=1)]
-        if len(best) > 1 and best[-1] == 2 and len(days) and np.ptp(days[:, 2]) >= np.ptp(days[:, best[0]]):
-            best.pop()  # a two-digit year comes first only where that gives the tighter history
+        if len(best) > 1 and best[-1] == 2 and len(days) and 2 * np.ptp(days[:, 2]) >= np.ptp(days[:, best[0]]):
+            best.pop()  # a two-digit year comes first only where that gives a far tighter history
         if (days[:, best] == days[:, best[:1]]).all():
             return [ORDERS[best[0]]]
         if best == [0, 1] and all("." in text for text in self.texts[self.days[:, 0] != self.days[:, 1]]):
@@ -95,7 +95,7 @@ def _days_without_a_year(texts: NDArray[Any], days: NDArray[np.int64]) -> bool:
     found = days != NO_DAY
     if found.sum() < 2 or not all(re.fullmatch(r"\D+\d\d|\d\d\D+", text) for text in texts[found]):
         return False
-    steps = np.diff(np.sort(days[found]))
+    steps = np.abs(np.diff(days[found]))
     return bool(np.median(steps) > 100)
 
 

@@ -41,6 +41,8 @@ def as_utf8(data: bytes, title: str, options: Options, remarks: Remarks) -> byte
                 "as UTF-8."
             ) from None
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
+    if 0 < data.count(b"\0") < len(data) / 100:  # padding from a fixed-width field
+        data = re.sub(rb'\0+(?=[,;\t"\r\n])', b"", data)
     if b"\0" in data or data.startswith(b"%PDF"):
         raise InputError(f"{title} is not a CSV, Excel or Parquet file. Export the table as one of these.")
     return data

@@ -44,7 +44,8 @@ def read_delimited(data: bytes, title: str, options: Options, remarks: Remarks) 
     headers, first = find_header(head, title, options, remarks)
     start = len("".join(lines[: ends[first - 1]]).encode()) if first else 0
     width = max(map(len, [headers, *head[first:]]))
-    limits.check_table(title, data.count(b"\n", start), width)
+    line_count = data.count(b"\n", start) + (not data.endswith(b"\n"))
+    limits.check_table(title, line_count, width)
     # One column more than any row should fill: the parser would otherwise cut some long rows short in silence.
     body = _body(data, start, separator, width + 1, title, first)
     columns = [
@@ -55,7 +56,30 @@ def read_delimited(data: bytes, title: str, options: Options, remarks: Remarks) 
     for column in columns[len(headers) or width :]:
         if not column.blank.all():
             raise _too_long(title, rows[int(column.blank.argmin())], separator)
-    return Table(title, columns[: len(headers) or width], rows, options, remarks, separator=separator)
+    table = Table(title, columns[: len(headers) or width], rows, options, remarks, separator=separator)
+    if line_count > len(rows):
+        _check_quotes(table, separator)
+    return table
+
+
+def _check_quotes(table: Table, separator: str) -> None:
+    """A stray quotation mark swallows the rows up to the next one, and may leave a table that looks sound."""
+    for column in table.columns:
+        swallows = [
+            "\n" in text and text.count(separator) >= max(len(table.columns) - 1, 1) and _has_row(text, separator)
+            for text in column.cells.values
+        ]
+        if any(swallows):
+            row = int(np.array(swallows)[column.codes].argmax())
+            raise InputError(
+                f"{table.place(row, column)} opens a quotation mark that takes in the rows below. Close or remove it."
+            )
+
+
+def _has_row(text: str, separator: str) -> bool:
+    """Whether a cell's text holds cells of numbers or dates, as rows do and remarks do not."""
+    parts = [part.strip() for part in re.split(f"[\n{re.escape(separator)}]", text)[:40]]
+    return sum(is_number(part) or is_date(part) for part in parts) >= 2
 
 
 def _records(lines: list[str], separator: str, title: str) -> tuple[list[list[str]], list[int]]:

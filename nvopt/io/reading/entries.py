@@ -1,5 +1,6 @@
 """Every layout in one form: numbers, each with its period and its series (an item, or an item of a store)."""
 
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -77,7 +78,9 @@ def find_entries(layout: Layout, *, of_demand: bool = True) -> Entries:
         pairs = np.arange(len(stores) * len(products))
         series = store[:, None] * len(products) + np.arange(len(products))
     else:
-        product, products = _key(layout, layout.item, "item")
+        product, typed = _key(layout, layout.item, "item")
+        merged, distinct = pd.factorize(np.array([table.options.spelled(name) for name in typed], dtype=object))
+        product, products = merged[product], distinct.tolist()
         codes, pairs = pd.factorize(store * len(products) + product)
         series = codes[:, None]
     store_of, product_of = np.divmod(pairs, len(products))
@@ -112,9 +115,9 @@ def _key(layout: Layout, column: Column | None, what: str) -> tuple[Integers, li
 def _headers(layout: Layout, of_demand: bool) -> list[str]:
     table, first = layout.table, layout.values[0]
     says_nothing = not first.header or (of_demand and first.role in ("quantity", "amount", "total", "date"))
-    if len(layout.values) == 1 and says_nothing and first.header not in table.options.products:
+    if len(layout.values) == 1 and says_nothing and table.options.spelled(first.header) not in table.options.products:
         return [""]
-    names = [column.name for column in layout.values]
+    names = [table.options.spelled(column.name) for column in layout.values]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"{table.title} has several columns called {listed(repeated)}. Rename or merge them.")
     return names
@@ -123,11 +126,11 @@ def _headers(layout: Layout, of_demand: bool) -> list[str]:
 def _check_spelling(layout: Layout, names: list[str]) -> None:
     seen: dict[str, str] = {}
     for name in names:
-        other = seen.setdefault(" ".join(name.casefold().split()), name)
+        other = seen.setdefault(" ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split()), name)
         if other != name:
             layout.table.remarks.doubt(
                 "spelling",
-                f"{layout.table.title}: {quoted(other)} and {quoted(name)} differ only in case or spacing, and count "
+                f"{layout.table.title}: {quoted(other)} and {quoted(name)} are nearly the same name, and count "
                 "as two items. Spell them alike if they are one.",
             )
     if len(set(names)) < len(names):

@@ -69,11 +69,17 @@ def _spans(row: list[str], width: int) -> bool:
     return len(filled) >= max(min(width, 2), width / 2) or under_index
 
 
+def _telling(cells: list[str]) -> int:
+    """How much a row sounds like headers. `date` says more than `sales`, which titles use too."""
+    roles = [vocabulary.role(cell) for cell in cells]
+    return sum((role in _TELLING) + (role in vocabulary.KEYS) for role in roles)
+
+
 def _outranks(row: list[str], other: list[str], *, after_gap: bool, after_numbers: bool) -> bool:
     cells, others = _filled(row)[:_WIDEST], _filled(other)[:_WIDEST]
     if cells == others:
         return False
-    telling, rival = (sum(vocabulary.role(cell) in _TELLING for cell in each) for each in (cells, others))
+    telling, rival = _telling(cells), _telling(others)
     if not (_is_word(cells[0]) and (all(map(_is_word, cells)) or vocabulary.role(cells[0]) in vocabulary.KEYS)):
         return len(cells) > len(others) and not rival and not after_numbers and sum(map(is_date, cells)) > 2
     if after_numbers:  # what came before may be a table already

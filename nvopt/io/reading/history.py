@@ -1,5 +1,7 @@
 """Entries as demand: summed to periods, with returns, blanks and closed days dealt with in the open."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -34,7 +36,8 @@ class _History:
         self.cells = entries.cells()
         shape = len(self.periods), len(self.names)
         self.counts = np.bincount(self.cells, minlength=shape[0] * shape[1]).reshape(shape)
-        self.demand: Floats = np.bincount(self.cells, entries.values.ravel(), self.counts.size).reshape(shape)
+        sums = np.bincount(self.cells, entries.values.ravel(), self.counts.size)
+        self.demand: Floats = np.asarray(sums, dtype=float).reshape(shape)
         self.weights = self._weights()
 
     def scenarios(self) -> Scenarios:
@@ -43,7 +46,7 @@ class _History:
         self._treat_absent()
         self._treat_blanks()
         self._sum_to_periods()
-        self._drop(np.isnan(self.demand).any(axis=1), "with blanks", 'Fill them instead, as with missing="mean".')
+        self._drop(np.isnan(self.demand.sum(axis=1)), "with blanks", 'Fill them instead, as with missing="mean".')
         self._floor_at_zero()
         self._treat_zero_periods()
         self._check_for_a_total()
@@ -194,7 +197,7 @@ class _History:
             self.names = names[~never].tolist()
         if not unknown.any() or missing == "drop":
             return
-        fill = missing
+        fill: Any = missing
         if isinstance(missing, str):
             if (empty := unknown.all(axis=0)).any():
                 name = quoted(self.names[int(empty.argmax())])
@@ -219,7 +222,7 @@ class _History:
         elif partial.any():
             self.remarks.doubt(
                 "partial",
-                f"{self.title} covers only part of the {period}{'s' * (partial.sum() > 1)} from {self._some(partial)}, "
+                f"{self.title} covers only part of the {period}{'s' * int(partial.sum() > 1)} from {self._some(partial)}, "
                 'which understates demand there. Leave such periods out with partial_periods="drop".',
             )
 
@@ -237,7 +240,7 @@ class _History:
         self.demand = np.maximum(self.demand, 0.0)
 
     def _treat_zero_periods(self) -> None:
-        zero = ~self.demand.any(axis=1)
+        zero = self.demand.max(axis=1) == 0
         if self.options.drop_zero_days:
             self._drop(zero, "with no demand", "Leave `drop_zero_days` out.")
         elif zero.any() and (self.weights is None or self.unit != "period"):

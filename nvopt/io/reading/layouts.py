@@ -3,6 +3,7 @@
 import dataclasses
 import re
 from dataclasses import dataclass, field
+from string import digits
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from nvopt.core.errors import InputError
 from nvopt.core.text import listed, quoted
 from nvopt.io.reading import vocabulary
-from nvopt.io.reading.dates import MONTHS, WEEKDAYS, is_date, plain_letters
+from nvopt.io.reading.cells import Cells
+from nvopt.io.reading.dates import MONTHS, WEEKDAYS, is_date, plain_letters, read_day
 from nvopt.io.reading.options import NONE, ROWS
 from nvopt.io.reading.table import Column, Table, setting
 
@@ -112,13 +114,15 @@ class _Search:
         self.free = [column for column in self.free if column not in taken]
 
     def _is_item(self, column: Column) -> bool:
-        return column.header in self.products or column.header.partition("/")[2] in self.products
+        return any(
+            self.options.spelled(name) in self.products for name in (column.header, column.header.partition("/")[2])
+        )
 
     def _with_role(self, role: str | None) -> list[Column]:
         return [column for column in self.free if column.role == role and not self._is_item(column)]
 
     def _filled(self, role: str) -> list[Column]:
-        return [column for column in self._with_role(role) if column.blank.mean() <= 0.5 and column.kind != "date"]
+        return [column for column in self._with_role(role) if column.blank.mean() <= 0.5]
 
     def _unknown(self, *kinds: str) -> list[Column]:
         """Columns whose header says nothing of what they are."""
@@ -165,7 +169,9 @@ class _Search:
         periods = [column for column in self.free if is_date(column.header) and not self._is_item(column)]
         has_names = bool(self.found.item or self.found.store or self._filled("item"))
         if len(periods) > 1 or (periods and (has_names or layout)):
-            self.found.dated = True
+            if not (has_names or layout) and self.table.columns[0].kind == "date":
+                return []  # codes such as 10-12-21, beside real dates
+            self.found.dated = bool(Cells.of_text([column.header for column in periods]).dates().valid.all())
         elif layout:
             periods = [column for column in self._unknown(*self.kinds, "empty") if column.header]
         elif any(column.role in ("date", *vocabulary.CALENDAR) or column.kind == "date" for column in self.free[:5]):
@@ -175,12 +181,17 @@ class _Search:
             periods = [
                 column
                 for column, key in keys.items()
-                if key in WEEKDAYS or key.rstrip("0123456789") in MONTHS or _PERIOD_HEADER.fullmatch(key)
+                if key in WEEKDAYS or key.rstrip(digits) in MONTHS or _PERIOD_HEADER.fullmatch(key)
             ]
             first = self.table.columns[0]
-            by_word = first.kind == "text" and not _holds_weekdays(first) and not any(map(str.isdigit, keys.values()))
+            by_word = (
+                first.kind == "text"
+                and not _holds_weekdays(first)
+                and all(len(keys[column].rstrip(digits)) > 1 for column in periods)
+            )
             if len(periods) < 2 or not (self.found.item or self._filled("item") or by_word):
                 return []
+            self.found.dated = all(any(read_day(column.header, from_numbers=True)) for column in periods)
         if not periods:
             raise InputError(f"{self.table.title} has no columns of numbers to serve as periods. Check `layout`.")
         return periods
@@ -208,12 +219,14 @@ class _Search:
         found = self.found
         called = sorted(self._with_role("date"), key=lambda column: vocabulary.rank(column.header))
         dates = [column for column in called if _holds_dates(column, from_numbers=True)]
-        dates = dates or [column for column in self.free if column.kind == "date" and not self._is_item(column)]
+        dates = dates or [column for column in self.free if column.kind == "date" and column.role != "item"]
         if dates:
             found.when, found.dated = dates[:1], True
         else:
             parts = [self._with_role(role)[:1] for role in vocabulary.CALENDAR]
-            found.when = [column for part in parts for column in part if column.kind != "empty"]
+            found.when = [
+                column for part in parts for column in part if column.kind != "empty" and not _is_letter(column)
+            ]
             found.when += [column for column in called if column.kind == "text" or column.header.lower() == "date"][:1]
         self._drop(found.when)
 
@@ -260,7 +273,8 @@ class _Search:
         numbers = self._unknown(*self.kinds)
         one_value = bool(found.values or self._with_role("quantity")) or len(numbers) <= 1
         if options.item_column is None:
-            named = best_named(self.table, self._filled("item"))
+            is_listing = self._with_role("item") and self._with_role("quantity") and self._periods_repeat()
+            named = best_named(self.table, self._filled("item") or (self._with_role("item") if is_listing else []))
             if named is not None and (surely or one_value or not found.when or self._periods_repeat()):
                 found.item = self._take(named)
                 return True
@@ -278,7 +292,7 @@ class _Search:
         return surely or (found.dated and (bool(found.values) or not self._unknown(*self.kinds)) and self.of_demand)
 
     def _names_items(self, column: Column) -> bool:
-        return bool(self.products) and np.mean([text in self.products for text in column.sample.cells.text]) >= 0.5
+        return bool(self.products and np.mean([text in self.products for text in column.sample.cells.text]) >= 0.5)
 
     def _unnamed_keys(self) -> list[Column]:
         """Columns that may name the items, under a header that does not say so."""
@@ -317,6 +331,12 @@ class _Search:
             raise InputError(
                 f'{table.title}: {cause}. Choose one, as in {setting("value", names[0])}, or set value="rows" to '
                 "count each row as one unit."
+            )
+        if self.of_demand and candidates and _may_be_takings(candidates[0]):
+            table.remarks.doubt(
+                "quantity",
+                f"{table.title}: {quoted(candidates[0].name)} was taken for the quantity, but looks like money. Confirm "
+                f"with {setting('value', candidates[0].name)}, or name the column of units sold.",
             )
         found.values = candidates
         self._drop(candidates)
@@ -379,7 +399,7 @@ class _Search:
         items = [
             column
             for column in numbers
-            if column.role in (None, "quantity", "amount", "date") or vocabulary.key(column.header) == "p"
+            if column.role in (None, "quantity", "amount", "date") or _is_letter(column)
             if (column.header or not headed) and not column.sample.cells.numbers.money
         ]
         if not items:
@@ -410,8 +430,20 @@ def _holds_dates(column: Column, *, from_numbers: bool) -> bool:
     return bool(len(sample.codes)) and sample.cells.dates(from_numbers=from_numbers).valid[sample.codes].mean() >= 0.5
 
 
+def _is_letter(column: Column) -> bool:
+    """`t` in the first column is time. Further right it is as likely an item as `s` and `u` are."""
+    return len(column.header) == 1 and column.header.isalpha() and (column.position > 0 or column.role != "period")
+
+
 def _holds_weekdays(column: Column) -> bool:
     return column.kind == "text" and all(plain_letters(text) in WEEKDAYS for text in column.sample.cells.text)
+
+
+def _may_be_takings(column: Column) -> bool:
+    texts = column.sample.cells.text
+    in_cents = all(re.search(r"[.,]\d\d$", text) for text in texts) and not all(text.endswith("00") for text in texts)
+    words = set(vocabulary.words(column.header))
+    return "sales" in words and words <= {"sales", "net", "gross", "total"} and in_cents
 
 
 def _is_money(column: Column, is_log: bool) -> bool:

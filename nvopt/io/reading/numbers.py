@@ -21,6 +21,7 @@ _CURRENCY = (
     r"EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|TRY|RUB)"
 )
 _MONEY = re.compile(rf"^([-+]?)\s*{_CURRENCY}\s*|\s*{_CURRENCY}$", re.IGNORECASE)
+_AS_ASCII = {ord("−"): ord("-"), **{code + 0xFEE0: code for code in range(0x21, 0x7F)}}  # the latter: full-width
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
 _GROUPED_BY_POINT = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 
@@ -78,7 +79,7 @@ def read_number(text: str) -> tuple[float, float]:
         return value, value
     if len(text) > 60:
         return math.nan, math.nan
-    text, sign, divisor = text.replace("−", "-").removeprefix("'").strip("\u200b\u200e\u200f\ufeff"), 1, 1
+    text, sign, divisor = text.translate(_AS_ASCII).removeprefix("'").strip("\u200b\u200e\u200f\ufeff"), 1, 1
     if text.startswith('="') and text.endswith('"'):
         text = text[2:-1]
     if text.startswith("(") and text.endswith(")"):

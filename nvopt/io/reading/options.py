@@ -2,8 +2,10 @@
 
 import dataclasses
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -70,10 +72,19 @@ class Options:
             raise InputError(f"There is no reading option {quoted(name)}. {suggestion(name, known)}")
         return cls(**{name: _checked(name, value) for name, value in given.items() if value is not None})
 
-    @property
+    @cached_property
     def products(self) -> frozenset[str]:
         """The items' names, and for each ``store/product`` the product too."""
         return self.items | {name.partition("/")[2] for name in self.items if "/" in name}
+
+    @cached_property
+    def _by_case(self) -> dict[str, str]:
+        counts = Counter(name.casefold() for name in self.products)
+        return {name.casefold(): name for name in self.products if counts[name.casefold()] == 1}
+
+    def spelled(self, name: str) -> str:
+        """A name as the items spell it, where only its case differs."""
+        return self._by_case.get(name.casefold(), name)
 
 
 def _checked(name: str, value: Any) -> Any:

@@ -70,6 +70,12 @@ def _without_clutter(table: Table) -> Table:
     end = len(filled) - int((filled > 0)[::-1].argmax())
     if end < len(table):  # empty rows at the end are not worth a word
         table = table.take(slice(end))
+    if len(table.columns) == 1 and not (inner := filled[int(filled.argmax()) : end]).all():
+        table.remarks.doubt(
+            "empty rows",
+            f"{table.title}, {table.row(int(filled.argmax() + inner.argmin()))}, is empty. That is unknown, not zero, "
+            "so such rows were left out. Write 0 where nothing was sold.",
+        )
     kept = np.ones(end, bool)
     for rows, what in ((filled == 0, "empty row"), (repeats & (filled > 0), "repeated header"), (notes, "note")):
         table = table.without(rows[:end][kept], what)
@@ -91,7 +97,7 @@ def _notes(table: Table, filled: np.ndarray) -> Flags:
         text = first.text(row)
         apart = row > full[-1] and (not filled[full[-1] + 1] or (" " in text and first.kind != "text") or ": " in text)
         is_value = is_date(text) or is_number(text) or text.lower() in UNKNOWN or text in table.options.products
-        notes[row] = (text.startswith("# ") or apart) and not is_value
+        notes[row] = (text.startswith(("# ", "```")) or apart) and not is_value
     return notes
 
 
@@ -148,11 +154,13 @@ def _ends_in_sums(table: Table, fewest: int) -> bool:
         fits = False
         for reading in column.cells.numbers[:2]:
             values = np.nan_to_num(reading[column.codes])
-            fits |= np.count_nonzero(values[:-1]) >= fewest and np.isclose(values[:-1].sum(), values[-1], rtol=1e-6)
+            fits |= bool(
+                np.count_nonzero(values[:-1]) >= fewest and np.isclose(values[:-1].sum(), values[-1], rtol=1e-6)
+            )
         agree.append(fits)
         if len(agree) == 20:
             break
-    return bool(agree) and np.mean(agree) >= 0.5
+    return sum(agree) >= max(len(agree) / 2, 1)
 
 
 def _meets(table: Table, condition: str) -> Flags:

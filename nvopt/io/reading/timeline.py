@@ -36,14 +36,19 @@ def find_timeline(layout: Layout, *, needs_dates: bool) -> Timeline:
     if layout.dated:
         return _from_dates(table, layout.when[0], needs_dates)
     if not layout.when:
-        return Timeline(np.arange(len(table)), pd.RangeIndex(len(table)), of_days=False)
+        return _by_row(table)
     named = [table.names(column, "period") for column in layout.when]
     codes = np.zeros(len(table), np.intp)
     for part, names in named:
         codes = pd.factorize(codes * len(names) + part)[0]
     first_rows = np.unique(codes, return_index=True)[1]
     labels = [[names[part[row]] for part, names in named] for row in first_rows]
-    if (days := _calendar(layout, labels, first_rows)) is not None:
+    days = _calendar(layout, labels, first_rows)
+    is_log = layout.is_log or any(column.role == "date" for column in layout.when)
+    names_days = days is not None and any(column.role == "day" for column in layout.when)
+    if layout.kind == "wide" and layout.store is None and len(labels) < len(table) and not (names_days or is_log):
+        return _by_row(table)  # the likes of Mon, Tue, ..., Mon, or of a year and a month beside each day's sales
+    if days is not None:
         return _sorted(codes, days)
     if layout.when[-1].role == "date":
         table.remarks.doubt(
@@ -51,9 +56,11 @@ def find_timeline(layout: Layout, *, needs_dates: bool) -> Timeline:
             f"{table.place(0, layout.when[-1])}: {layout.when[-1].shown(0)} is no full date, so the periods stay "
             "labels, in the table's order. To choose by date or weekday, write dates as 2021-04-12.",
         )
-    if layout.kind == "wide" and layout.store is None and len(labels) < len(table):
-        return Timeline(np.arange(len(table)), pd.RangeIndex(len(table)), of_days=False)  # such as Mon, Tue, ..., Mon
     return _labels(codes, [" ".join(label) for label in labels])
+
+
+def _by_row(table: Table) -> Timeline:
+    return Timeline(np.arange(len(table)), pd.RangeIndex(len(table)), of_days=False)
 
 
 def _labels(codes: Integers, labels: list[str]) -> Timeline:
@@ -144,7 +151,7 @@ def longer_periods(table: Table, days: pd.Index) -> tuple[Integers, pd.Index]:
         raise InputError(
             f'{setting("period", str(period))} needs dates, and {table.title} has none. Set date_column="...".'
         )
-    starts = days - pd.to_timedelta(days.weekday if period == "week" else days.day - 1, unit="D")
+    starts = days - pd.to_timedelta(days.day_of_week if period == "week" else days.day - 1, unit="D")
     codes, distinct = pd.factorize(starts)
     return codes, pd.DatetimeIndex(distinct, name="date").as_unit("us")
 
@@ -155,7 +162,9 @@ def partial_ends(days: pd.DatetimeIndex, starts: pd.DatetimeIndex, period: str) 
     if unit_of(days) != "day":
         return []
     outside = {0: pd.date_range(starts[0], days[0])[:-1]}, {len(starts) - 1: pd.date_range(days[-1], end)[1:]}
-    return sorted({at for side in outside for at, missed in side.items() if missed.weekday.isin(days.weekday).any()})
+    return sorted(
+        {at for side in outside for at, missed in side.items() if missed.day_of_week.isin(days.day_of_week).any()}
+    )
 
 
 def unit_of(periods: pd.Index) -> str:

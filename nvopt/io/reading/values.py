@@ -44,15 +44,19 @@ def _mark(table: Table, column: Column, row: int) -> str:
     if len(marks) == 1:
         return next(iter(marks))
     cell = column.codes[row]
-    cause = "the table uses both decimal marks" if marks else "no other number shows which is the decimal mark"
     message = (
         f"{table.place(row, column)}: {column.shown(row)} could be {_plain(numbers.point[cell])} or "
-        f'{_plain(numbers.comma[cell])}, and {cause}. Set decimal="." for the first or decimal="," for the second.'
+        f"{_plain(numbers.comma[cell])}, and "
+    )
+    if marks:
+        raise InputError(f'{message}the table uses both decimal marks. Use one only, and name it, as in decimal=".".')
+    message += (
+        'no other number shows which is the decimal mark. Set decimal="." for the first or decimal="," for the second.'
     )
     # `1.234` is the usual spelling of a fraction, unless it stands among semicolons or beside the likes of 980.
     points_only = (np.abs(numbers.point) < np.abs(numbers.comma))[numbers.ambiguous].all()
     hundreds = ((numbers.point == numbers.comma) & (np.abs(numbers.point) >= 100)).any()
-    if numbers.marks or not points_only or hundreds or table.separator == ";":
+    if not points_only or hundreds or table.separator == ";":
         raise InputError(message)
     if table.separator != ",":
         table.remarks.doubt("decimal", f"{message} It was read as the first.")
