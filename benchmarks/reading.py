@@ -85,9 +85,10 @@ def main() -> None:
             if plain["digest"] != ours["digest"]:
                 raise SystemExit(f"At {rows:,} rows, the two readers disagree.")
             seconds, megabytes = ours["seconds"], ours["megabytes"]
+            slower, larger = seconds / plain["seconds"], megabytes / max(plain["megabytes"], 1)
             print(
-                f"| {rows:,} | {path.stat().st_size / 1e6:.0f} MB | {seconds:.1f} s | {seconds / plain['seconds']:.1f} × "
-                f"| {1e6 * seconds / rows:.2f} s | {megabytes:,.0f} MB | {megabytes / max(plain['megabytes'], 1):.1f} × "
+                f"| {rows:,} | {path.stat().st_size / 1e6:.0f} MB | {seconds:.1f} s | {slower:.1f} × "
+                f"| {1e6 * seconds / rows:.2f} s | {megabytes:,.0f} MB | {larger:.1f} × "
                 f"| {1e6 * megabytes / rows:.0f} MB |",
                 flush=True,
             )

@@ -34,6 +34,7 @@ REFUSED = {
     "no date": (WIDE + ",7,7", "row 5, column `date` has no date", 'where="date!="', [12, 0, 1500]),
     "no item": (LONG + "2025-03-14,,7", "row 8, column `item` has no item", 'where="item!="', [12, 0, 1500]),
     "two quantities": ("date,item,a,b\n2025-03-12,rye,1,2\n2025-03-12,bun,3,4", "`a`, `b`", 'value="a"', [1]),
+    "no quantity": ("date,item,revenue\n2025-03-12,rye,7", "no column of quantities", 'value="rows"', [1]),
     "two kinds of name": (
         "date,what,who,qty\n2025-03-12,rye,Al,1\n2025-03-12,bun,Al,3",
         "could name the items",
@@ -76,6 +77,7 @@ WARNED = {
     ),
     "an amount": ("date,item,amount\n2025-03-12,rye,4", "taken for the quantity", 'value="amount"', [4]),
     "sales in cents": ("date,item,sales\n2025-03-12,rye,4.80", "looks like money", 'value="sales"', [4.8]),
+    "a number in a log": ("date,item,table\n" + "2025-03-12,rye,4\n" * 2, "`table` was taken", 'value="rows"', [2]),
     "voids": (
         "date,item,qty,status\n2025-03-12,rye,4,ok\n2025-03-12,rye,1,Void",
         "`Void` were counted",
@@ -115,6 +117,7 @@ WRONG = {
     "no such day": (WIDE.replace("03-13", "02-30"), "row 3, column `date`: `2025-02-30` is not a date"),
     "two day orders": (with_dates("13/03/2025", "14/03/2025", "03/15/2025"), "row 4.*in the day order of the others"),
     "both marks": ("rye;bun;pie\n1,234;1,5;2.5", "both decimal marks"),
+    "words at the end": ("qty\n1\n2\nabout 5", "row 4.*`about 5` is not a number"),
     "infinity": (WIDE.replace("1500", "1e999"), "`1e999` is not a number"),
     "a spreadsheet error": (WIDE.replace("1500", "#DIV/0!"), "`#DIV/0!` is not a number"),
     "odd grouping": (WIDE.replace("1500", '"1,50,0"'), "`1,50,0` is not a number"),

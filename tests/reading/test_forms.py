@@ -52,6 +52,7 @@ FORMS = {
     "till log": LOG,
     "till log, marked returns": beside("Type", *["sale"] * 3, "Refund", *["sale"] * 3, text=LOG.replace(",-1,", ",1,")),
     "tabs": WIDE.replace(",", "\t"),
+    "spaces": WIDE.replace(",", "  "),
     "bars": WIDE.replace(",", "|"),
     "semicolons": WIDE.replace(",", ";"),
     "decimal commas": GERMAN,
@@ -176,6 +177,8 @@ def test_a_messy_pair_of_files_gives_the_plan_of_the_clean_pair(write):
         ("time,qty\n2025-03-12 09:00,5\n2025-03-12 10:00,7\n2025-03-13 09:00,7\n", [12, 7]),
         ("sold at\n2025-03-12 09:00\n2025-03-12 10:00\n2025-03-13 09:00\n", [2, 1]),
         ("5\n", [5]),
+        ("units sold\n1 200\n1 300\n", [1200, 1300]),
+        ("Sales report,2025\nsold,price\n12,1\n7,1\n", [12, 7]),
         ("year,month,weekday,sold\n2025,3,Mon,12\n2025,3,Tue,7\n", [12, 7]),
     ],
 )

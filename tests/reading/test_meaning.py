@@ -50,7 +50,7 @@ def test_a_log_sums_as_pandas_sums_it(period, rule, write, monkeypatch):
 
 def test_a_week_covered_in_part_is_warned_of(write):
     path = write(daily("rye", [1] * 16))
-    with pytest.warns(nv.NvoptWarning, match='part of the week from `2025-03-17`.*partial_periods="drop"'):
+    with pytest.warns(nv.NvoptWarning, match='part of 1 week .from `2025-03-17`.*partial_periods="drop"'):
         assert nv.read_demand(path, period="week").frame["rye"].tolist() == [7, 7, 2]
     assert nv.read_demand(path, period="week", partial_periods="drop").frame["rye"].tolist() == [7, 7]
 
@@ -110,6 +110,11 @@ def test_the_items_tell_what_is_an_item(write):
     demand = nv.read_demand(path, items=pd.DataFrame(index=["rye", "Rain", "Total"]))
     assert demand.frame.to_dict("list") == {"rye": [1, 4], "Rain": [2, 5], "Total": [3, 6]}
     assert "`xyz`" in demand.notes[1]
+
+
+def test_an_item_called_date_does_not_hide_the_dates(write):
+    frame = nv.read_demand(write(LONG.replace("rye", "Date")), items=["Date", "bun"]).frame
+    same(frame, CLEAN.rename(columns={"rye": "Date"}))
 
 
 def test_the_items_choose_among_columns_of_names_and_other_rows_keep_a_day_open(write):

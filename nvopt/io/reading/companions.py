@@ -5,7 +5,7 @@ import pandas as pd
 
 from nvopt.core.errors import InputError
 from nvopt.io.reading.entries import find_entries
-from nvopt.io.reading.layouts import Layout
+from nvopt.io.reading.roles import Layout
 from nvopt.io.reading.timeline import longer_periods, unit_of
 
 

@@ -108,9 +108,17 @@ def _separator(lines: list[str], title: str, options: Options) -> str:
             if split > widths[1] or (split > 1 and len(next(filter(any, reversed(rows)))) > 1):
                 scores[separator] = split
     if not scores:
-        return _ONE_COLUMN
+        return " " if _is_spaced(filled) else _ONE_COLUMN
     separator = next(mark for mark in scores if scores[mark] >= 0.6 * max(scores.values()))
     return _ONE_COLUMN if separator == "," and _is_one_column(filled, title, options) else separator
+
+
+def _is_spaced(lines: list[str]) -> bool:
+    """Whether spaces part the columns: all lines have as many words, and the last is more than one value."""
+    counts = {len(line.split()) for line in lines}
+    if len(counts) != 1 or counts == {1}:
+        return False
+    return is_number(lines[-1].split()[-1]) and not (is_number(lines[-1]) or is_date(lines[-1]))
 
 
 def _is_one_column(lines: list[str], title: str, options: Options) -> bool:

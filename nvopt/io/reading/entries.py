@@ -13,10 +13,11 @@ from nvopt.core.scenarios import UNNAMED
 from nvopt.core.text import listed, quoted
 from nvopt.io.reading import limits
 from nvopt.io.reading.cells import as_text
-from nvopt.io.reading.layouts import Layout, is_return
 from nvopt.io.reading.remarks import counted
+from nvopt.io.reading.roles import Layout
 from nvopt.io.reading.table import Column, setting
 from nvopt.io.reading.timeline import Timeline, find_timeline
+from nvopt.io.reading.value_columns import is_return
 from nvopt.io.reading.values import values_of
 
 _LAYOUT_WORDS = {"wide": "a column per item", "long": "a row per period and item", "transposed": "a row per item"}
@@ -35,10 +36,6 @@ class Entries:
     store_of: Integers  # by series
     store_is_open: Flags  # periods × stores: whether it has any row, of whichever item
 
-    @property
-    def is_log(self) -> bool:
-        return self.layout.is_log or self.timeline.timed
-
     def cells(self, period: Integers | None = None) -> Integers:
         """Each value's place in a flat periods × series table."""
         return ((self.period if period is None else period) * len(self.names) + self.series).ravel()
@@ -53,7 +50,7 @@ class Entries:
 
     def summary(self, frame: pd.DataFrame, unit: str, noun: str = "item") -> str:
         layout, index = self.layout, frame.index
-        words = "a log" if layout.kind == "long" and self.is_log else _LAYOUT_WORDS[layout.kind]
+        words = "a log" if layout.kind == "long" and layout.is_log else _LAYOUT_WORDS[layout.kind]
         used = [*layout.when, layout.store, layout.item, *(layout.values if layout.kind == "long" else ())]
         if columns := [column.name for column in used if column is not None]:
             words += f" (by {listed(columns, 10)})"

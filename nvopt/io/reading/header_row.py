@@ -82,6 +82,8 @@ def _outranks(row: list[str], other: list[str], *, after_gap: bool, after_number
     telling, rival = _telling(cells), _telling(others)
     if not (_is_word(cells[0]) and (all(map(_is_word, cells)) or vocabulary.role(cells[0]) in vocabulary.KEYS)):
         return len(cells) > len(others) and not rival and not after_numbers and sum(map(is_date, cells)) > 2
+    if not (after_numbers or rival) and " " in others[0] and not _is_word(others[-1]):
+        return True  # a title such as `Sales report,2025`
     if after_numbers:  # what came before may be a table already
         return telling > rival
     if telling != rival:

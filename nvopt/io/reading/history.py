@@ -11,8 +11,8 @@ from nvopt.core.scenarios import Scenarios
 from nvopt.core.text import figure, listed, quoted
 from nvopt.io.reading.cells import as_text
 from nvopt.io.reading.entries import Entries, find_entries
-from nvopt.io.reading.layouts import Layout
 from nvopt.io.reading.remarks import counted
+from nvopt.io.reading.roles import Layout
 from nvopt.io.reading.table import setting
 from nvopt.io.reading.timeline import longer_periods, partial_ends, unit_of
 from nvopt.io.reading.values import values_of
@@ -109,7 +109,11 @@ class _History:
         if not repeated.any():
             return
         self.remarks.understood.append(f"{counted(len(self.table), 'row')} summed")
-        if not entries.layout.values or (entries.is_log and kind != "transposed") or self.options.period == "day":
+        if (
+            not entries.layout.values
+            or (entries.layout.is_log and kind != "transposed")
+            or self.options.period == "day"
+        ):
             return
         cell = int(repeated.argmax())
         first, second = np.flatnonzero(self.cells == cell)[:2]
@@ -130,7 +134,7 @@ class _History:
         values = self.entries.values.ravel()
         if not (negative := values < 0).any():
             return
-        are_returns = self.entries.is_log and self.entries.layout.kind == "long"
+        are_returns = self.entries.layout.is_log and self.entries.layout.kind == "long"
         if self.options.negative == "refuse" or not (are_returns or self.options.negative):
             entry, layout = int(negative.argmax()), self.entries.layout
             place = self.entries.place(entry) if layout.values else f"{self.title}, {self.table.row(entry)}"
@@ -222,7 +226,7 @@ class _History:
         elif partial.any():
             self.remarks.doubt(
                 "partial",
-                f"{self.title} covers only part of the {period}{'s' * int(partial.sum() > 1)} from {self._some(partial)}, "
+                f"{self.title} covers only part of {counted(int(partial.sum()), period)} (from {self._some(partial)}), "
                 'which understates demand there. Leave such periods out with partial_periods="drop".',
             )
 

@@ -118,18 +118,25 @@ def read_numbers(texts: list[str]) -> Numbers:
 def _plain(texts: list[str]) -> Numbers | None:
     """The same answer many times sooner, where all cells are written as a program writes them."""
     joined = "\n".join(texts)
-    if _NOT_PLAIN.search(joined):
+    if _NOT_PLAIN.search(joined) or joined.count("\n") >= len(texts):
         return None
     try:
-        point = np.array([text or "nan" for text in texts], dtype=float)
+        point = np.array([text or "nan" for text in texts] if "" in texts else texts, dtype=float)
     except ValueError:
         return None
     unknown = np.isnan(point)
     point[np.isinf(point)] = np.nan
     if "." not in joined:
         return Numbers(point, point, unknown)
-    comma = np.where([type(text) is str and "." in text for text in texts], np.nan, point)
-    for position in [position for position, text in enumerate(texts) if text[-4:-3] == "." and type(text) is str]:
-        if _GROUPED_BY_POINT.fullmatch(texts[position]):
-            comma[position] = float(texts[position].replace(".", ""))
+    letters = np.frombuffer(f"{joined}\n".encode(), np.uint8)
+    ends, points = np.flatnonzero(letters == ord("\n")), np.flatnonzero(letters == ord("."))
+    owners = np.searchsorted(ends, points)
+    if Exact in set(map(type, texts)):
+        typed = np.array([type(texts[owner]) is str for owner in owners], dtype=bool)
+        points, owners = points[typed], owners[typed]
+    comma = point.copy()
+    comma[owners] = np.nan
+    for owner in owners[ends[owners] - points == 4].tolist():
+        if _GROUPED_BY_POINT.fullmatch(texts[owner]):
+            comma[owner] = float(texts[owner].replace(".", ""))
     return Numbers(point, comma, unknown)

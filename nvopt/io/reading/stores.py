@@ -12,10 +12,11 @@ from nvopt.core.scenarios import Scenarios
 from nvopt.core.text import listed, quoted
 from nvopt.io.reading.history import as_scenarios
 from nvopt.io.reading.item_fields import ItemColumns, for_stores
-from nvopt.io.reading.layouts import Layout, find_layout
+from nvopt.io.reading.layouts import find_layout
 from nvopt.io.reading.loading import DEMAND_WORDS, ITEM_WORDS, load_table
 from nvopt.io.reading.options import Options, Source
 from nvopt.io.reading.remarks import Remarks
+from nvopt.io.reading.roles import Layout
 from nvopt.io.reading.table import Column, Table
 
 StoreData = tuple[pd.DataFrame, Scenarios]

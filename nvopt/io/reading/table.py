@@ -39,6 +39,8 @@ class Column:
             days = pd.DatetimeIndex(values).tz_localize(None)
             values = days.normalize()
             timed = bool((values < days).any())
+        elif isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
+            values = np.asarray(values)
         try:
             codes, distinct = pd.factorize(values, use_na_sentinel=False)
         except TypeError:  # cells that hold lists
@@ -87,10 +89,19 @@ class Column:
         used, codes = np.unique(codes, return_inverse=True)
         return Column(self.header, self.position, Cells(self.cells.values[used]), codes)
 
+    @property
+    def _witness(self) -> "Column":
+        """A sample, unless reading every cell costs little more: that work is kept for later."""
+        return self if max(len(self.codes), len(self.cells)) <= 5 * _SAMPLE else self.sample
+
+    @property
+    def has_currency(self) -> bool:
+        return self._witness.cells.numbers.money
+
     @cached_property
     def kind(self) -> str:
         """What most cells are: ``"number"``, ``"date"``, ``"flag"``, ``"text"``, or ``"empty"``."""
-        cells, codes = self.sample.cells, self.sample.codes
+        cells, codes = self._witness.cells, self._witness.codes
         codes = codes[~cells.numbers.unknown[codes]]
         if not len(codes):
             return "empty"

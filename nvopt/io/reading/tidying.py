@@ -95,7 +95,8 @@ def _notes(table: Table, filled: np.ndarray) -> Flags:
         return notes
     for row in lone[-1000:]:
         text = first.text(row)
-        apart = row > full[-1] and (not filled[full[-1] + 1] or (" " in text and first.kind != "text") or ": " in text)
+        is_prose = ": " in text or (" " in text and first.kind != "text" and len(table.columns) > 1)
+        apart = row > full[-1] and (is_prose or not filled[full[-1] + 1])
         is_value = is_date(text) or is_number(text) or text.lower() in UNKNOWN or text in table.options.products
         notes[row] = (text.startswith(("# ", "```")) or apart) and not is_value
     return notes

@@ -11,7 +11,7 @@ from nvopt.core.errors import InputError
 from nvopt.core.text import quoted
 from nvopt.io.reading.cells import Cells
 from nvopt.io.reading.dates import MONTHS, NO_DAY, ORDERS, as_index, monday, plain_letters, read_day
-from nvopt.io.reading.layouts import Layout
+from nvopt.io.reading.roles import Layout
 from nvopt.io.reading.table import Column, Table, setting
 
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -76,7 +76,7 @@ _CONDITIONS = _keys(
 _QUALIFIERS = _keys(
     "is has was avg average mean max min high low daily hourly weekly monthly of the in on out per unit net gross line "
     "public school bank c f deg celsius fahrenheit mm cm pct percent speed level cover hours hrs outside air no number "
-    "selling list retail sale sales sold units qty quantity demand items products all grand"
+    "selling list retail sale sales sold units qty quantity demand items products all grand code type"
 )
 _QUANTITY_WORDS = frozenset(("demand", "quantity", "qty", "units", "sold", "sales", "sale", "menge", "anzahl"))
 _NOT_SOLD = frozenset((*_MONEY, *_CONDITIONS, "id", "no", "code", "type", "date", "time", "out", "on", "hand", "rep"))

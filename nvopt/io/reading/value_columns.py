@@ -1,0 +1,187 @@
+"""Which columns hold the values: the quantity and returns of a long table, or the items of a wide one."""
+
+import re
+
+import numpy as np
+
+from nvopt.core.errors import InputError
+from nvopt.core.text import listed, quoted
+from nvopt.io.reading import vocabulary
+from nvopt.io.reading.dates import plain_letters
+from nvopt.io.reading.roles import Search, is_letter
+from nvopt.io.reading.table import Column, setting
+
+_RETURNS = frozenset(("return", "returns", "returned", "refund", "refunded", "retoure", "retour", "ruckgabe"))
+_VOIDS = frozenset(("void", "voided", "cancelled", "canceled", "storno", "storniert"))
+
+
+def is_return(text: str) -> bool:
+    return plain_letters(text) in _RETURNS
+
+
+def find_quantity(search: Search) -> None:
+    found, table = search.found, search.table
+    if not found.when:
+        raise InputError(
+            f"{table.title} names items, but no column says which period a row belongs to. Name it, as in "
+            'date_column="day", or set layout="transposed" if each further column is a period.'
+        )
+    if search.options.value is not None:
+        return
+    candidates = _quantities(search) if search.of_demand else _companions(search)
+    if len(candidates) > 1 and search.of_demand and candidates[0].role == "quantity":
+        candidates = [
+            column for column in candidates if vocabulary.key(column.header) == vocabulary.key(candidates[0].header)
+        ]
+    if not candidates and search.of_demand:
+        candidates = _unnamed_quantities(search)
+    if len(candidates) > 1 or not (candidates or search.of_demand):
+        names = [column.name for column in candidates] or ["stock"]
+        cause = f"any of {listed(names, 12)} could hold the values" if candidates else "no column holds values"
+        raise InputError(
+            f'{table.title}: {cause}. Choose one, as in {setting("value", names[0])}, or set value="rows" to '
+            "count each row as one unit."
+        )
+    if search.of_demand and candidates and _may_be_takings(candidates[0]):
+        table.remarks.doubt(
+            "quantity",
+            f"{table.title}: {quoted(candidates[0].name)} was taken for the quantity, but looks like money. "
+            f"Confirm with {setting('value', candidates[0].name)}, or name the column of units sold.",
+        )
+    found.values = candidates
+    search.drop(candidates)
+
+
+def _quantities(search: Search) -> list[Column]:
+    """The columns whose header speaks of units sold, the likeliest first."""
+    called = sorted(search.with_role("quantity"), key=lambda column: vocabulary.rank(column.header))
+    hinted = [column for column in search.free if vocabulary.hints_at_quantity(column.header)]
+    return [
+        column
+        for column in dict.fromkeys(called + hinted)
+        if not search.is_item(column) and not column.has_currency
+        if column.kind == "number" or column in called
+    ]
+
+
+def _unnamed_quantities(search: Search) -> list[Column]:
+    """What may be the quantity where no header says so. None: the rows are to be counted."""
+    table = search.table
+    is_log = search.found.is_log or search.distinct_keys() < len(table)
+    amounts = search.with_role("amount") + ([] if is_log else search.with_role("total"))
+    numbers = [column for column in amounts if column.kind == "number"] or search.unknown("number")
+    candidates = [column for column in numbers if not _is_money(column, is_log)]
+    if len(candidates) == 1 and (is_log or candidates[0].role is not None):
+        table.remarks.doubt(
+            "quantity",
+            f"{table.title}: {quoted(candidates[0].name)} was taken for the quantity. Confirm with "
+            f'{setting("value", candidates[0].name)}, or set value="rows" to count each row as one unit.',
+        )
+    if not (candidates or is_log):
+        others = f" (the others are {listed(column.name for column in search.free)})" if search.free else ""
+        raise InputError(
+            f"{table.title} has one row for each period and item, but no column of quantities{others}. Name it "
+            'with value="...", or set value="rows" to count each row as one unit.'
+        )
+    return candidates
+
+
+def _companions(search: Search) -> list[Column]:
+    return [
+        column
+        for column in search.free
+        if column.kind in search.kinds and not search.counts_rows(column) and not vocabulary.is_code(column.header)
+        if column.role not in ("time", "receipt", *vocabulary.KEYS, *vocabulary.CALENDAR)
+    ]
+
+
+def find_returns(search: Search) -> None:
+    found = search.found
+    if not search.of_demand:
+        return
+    for column in search.free:
+        if not {"type", "status", "kind", "typ", "art", "action"}.intersection(vocabulary.words(column.header)):
+            continue
+        names = column.names()[1]
+        if found.returns is None and any(map(is_return, names)):
+            found.returns = column
+        if voids := [name for name in names if plain_letters(name) in _VOIDS]:
+            search.table.remarks.doubt(
+                "voids",
+                f"{search.table.title}: rows marked {quoted(voids[0])} were counted. Leave them out with "
+                f"{setting('where', f'{column.name}!={voids[0]}')}.",
+            )
+    if found.returns is None and not found.values:
+        sums = [column for column in search.free if column.role in ("money", "amount", "total", "quantity")]
+        sums = [
+            column
+            for column in sums
+            if not {"discount", "rabatt", "profit", "margin"} & {*vocabulary.words(column.header)}
+        ]
+        found.returns = next((column for column in sums if (column.cells.numbers.either < 0).any()), None)
+    found.is_log |= found.returns is not None or not found.values
+    search.take(found.returns)
+
+
+def find_items(search: Search) -> None:
+    found, table = search.found, search.table
+    if not found.values:
+        found.values = [column for column in search.free if search.is_item(column)] or _likely_items(search)
+    search.drop(found.values)
+    if not found.values:
+        first = next((column for column in search.free if column.kind == "text"), None)
+        example = "" if first is None else f" ({quoted(first.name)} holds {first.sample.shown(0)})"
+        raise InputError(
+            f"{table.title} has no column of numbers that could be an item's{example}. Its columns are "
+            f'{listed((column.name for column in table.columns), 12)}. Name one with value="...", or set '
+            'header_row=1 and separator=";" to suit the file.'
+        )
+
+
+def _likely_items(search: Search) -> list[Column]:
+    table = search.table
+    headed = any(column.header for column in table.columns)
+    numbers = [column for column in search.free if _may_be_values(search, column) and not search.counts_rows(column)]
+    if not search.of_demand:
+        return [column for column in numbers if column.role not in ("time", "receipt", "total")]
+    items = [
+        column
+        for column in numbers
+        if column.role in (None, "quantity", "amount", "date") or is_letter(column)
+        if (column.header or not headed) and not column.has_currency
+    ]
+    if not items:
+        items = [column for column in numbers if column.role == "total" or not column.header][:1]
+    chosen = set(items)
+    for column in numbers:
+        if column not in chosen and (not column.header or column.role == "weight"):
+            mend = f"If it weighs the rows, set {setting('probability_column', column.name)}."
+            table.remarks.doubt(
+                f"column {column.position}",
+                f"{table.title}: {quoted(column.name)} holds numbers, but was not taken for an item. "
+                + (mend if column.header else "Give it a header if it is one."),
+            )
+    return items
+
+
+def _may_be_values(search: Search, column: Column) -> bool:
+    """Also where cells such as `12 pcs` outnumber the numbers: that is to be refused, not passed over."""
+    if column.kind != "text":
+        return column.kind in search.kinds or (column.kind == "empty" and not search.of_demand)
+    if column.role not in (None, "quantity") or not column.header:
+        return False
+    starts = np.array([text[:1].isdigit() and ":" not in text for text in column.sample.cells.text])
+    return starts[column.sample.codes].mean() >= 0.3 and column.blank.mean() < 0.5
+
+
+def _may_be_takings(column: Column) -> bool:
+    texts = column.sample.cells.text
+    in_cents = all(re.search(r"[.,]\d\d$", text) for text in texts) and not all(text.endswith("00") for text in texts)
+    words = set(vocabulary.words(column.header))
+    return "sales" in words and words <= {"sales", "net", "gross", "total"} and in_cents
+
+
+def _is_money(column: Column, is_log: bool) -> bool:
+    numbers = column.sample.cells.numbers
+    has_cents = bool((np.nan_to_num(numbers.either) % 1).any())
+    return numbers.money or (has_cents and (is_log or vocabulary.key(column.header) == "amount"))
