@@ -1,45 +1,43 @@
-"""A search over one number that finds every peak. It serves prices and strike quantities."""
+"""A search over price that finds every peak."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from nvopt.core.checks import Floats
 
-# All three are shares: of the values' size, of the values' size, and of the range's width.
-_ROUNDING = 1e-11
+# Shares of the values' size.
+_TIE = 1e-13
 _PROMINENCE = 1e-3
-_FINEST = 1e-9
-_MOST_POINTS = 2000
+
+_FINEST = 1e-10  # a share of the price
+_MOST_POINTS = 3000
 _MOST_PEAKS = 6
 
 
-class Search(NamedTuple):
-    points: Floats  # all that were tried, rising
-    values: Floats
-    peaks: list[int]  # positions, the highest first
+def search(function: Callable[[Floats], Floats], grid: Floats, tolerance: float) -> Floats:
+    """Try ``function`` on ``grid`` and closer and closer to its peaks. Gives rows that rise in their first column.
 
-
-def search(function: Callable[[float], float], grid: Floats) -> Search:
-    """Maximise ``function`` from the first to the last point of ``grid``. A tie goes to the smallest point.
-
-    Stretches are halved for as long as the bend of the curve around them leaves room for a better value. That needs
+    ``function`` gives a row for each point, with the point first and its value last. Stretches are halved while the
+    bend of the curve around them leaves room for a value that is better by ``tolerance``, relatively. That needs
     neither one peak nor smoothness, but a spike that no grid point feels stays unseen.
 
-    >>> found = search(lambda x: max(1 - (x - 1) ** 2, 2 - abs(x - 4.3)), np.linspace(0, 6, 13))
-    >>> found.points[found.peaks].round(6).tolist()
+    >>> def hills(x):
+    ...     return np.column_stack([x, np.maximum(1 - (x - 1) ** 2, 2 - abs(x - 4.3))])
+    >>> rows = search(hills, np.linspace(0, 6, 13), 1e-9)
+    >>> rows[peaks_of(rows[:, -1]), 0].round(6).tolist()
     [4.3, 1.0]
     """
-    known = {point: function(point) for point in np.unique(grid).tolist()}
-    while True:
-        points = np.array(sorted(known))
-        values = np.array([known[point] for point in points.tolist()])
-        peaks = peaks_of(values)
-        middles = _promising(points, values, peaks) if 2 < len(points) < _MOST_POINTS else []
-        if not middles:
-            return Search(points, values, peaks)
-        known.update((point, function(point)) for point in middles)
+    rows = function(np.unique(grid))
+    while 2 < len(rows) < _MOST_POINTS and len(middles := _promising(rows[:, 0], rows[:, -1], tolerance)):
+        rows = merged(rows, function(middles))
+    return rows
+
+
+def merged(rows: Floats, newer: Floats) -> Floats:
+    """One row for each point, rising."""
+    both = np.vstack([newer, rows])
+    return both[np.unique(both[:, 0], return_index=True)[1]]
 
 
 def _size(values: Floats) -> float:
@@ -47,7 +45,7 @@ def _size(values: Floats) -> float:
     return max(abs(float(values.max())), 1e-3 * float(np.median(np.abs(values))))
 
 
-def _promising(points: Floats, values: Floats, peaks: list[int]) -> list[float]:
+def _promising(points: Floats, values: Floats, tolerance: float) -> Floats:
     """The middles of the stretches that may hide a better value, or the top of a lesser peak."""
     widths = np.diff(points)
     slopes = np.diff(values) / widths
@@ -57,17 +55,16 @@ def _promising(points: Floats, values: Floats, peaks: list[int]) -> list[float]:
     rises = np.abs(np.diff(values))
     reach = np.maximum(values[1:], values[:-1]) + np.maximum(room - rises / 4, 0)
     to_beat = np.full(len(widths), values.max())
-    for peak in peaks[1:]:
+    for peak in peaks_of(values)[1:]:
         to_beat[max(peak - 1, 0) : peak + 1] = values[peak]
-    wide = widths > _FINEST * np.minimum(points[-1] - points[0], np.maximum(np.abs(points[1:]), widths.max()))
-    wide &= widths > 16 * np.spacing(np.abs(points[1:]))
-    return (points[:-1] + widths / 2)[wide & (reach > to_beat + _ROUNDING * _size(values))].tolist()
+    wide = widths > _FINEST * np.maximum(points[1:], 1e-6 * points[-1])
+    return (points[:-1] + widths / 2)[wide & (reach > to_beat + tolerance * _size(values))]
 
 
 def peaks_of(values: Floats) -> list[int]:
-    """The position of the best value, then of each peak that a real dip parts from all higher ground."""
+    """The position of the first best value, then of each peak that a real dip parts from all higher ground."""
     size = _size(values)
-    best = int(np.argmax(values >= values.max() - 1e-2 * _ROUNDING * size))
+    best = int(np.argmax(values >= values.max() - _TIE * size))
     padded = np.pad(values, 1, constant_values=-np.inf)
     others = []
     for top in np.flatnonzero((values > padded[:-2]) & (values >= padded[2:])).tolist():
