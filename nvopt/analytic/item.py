@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,6 +16,9 @@ from nvopt.core.problem import Problem
 from nvopt.core.risk import RiskMeasure
 from nvopt.core.scenarios import Scenarios
 
+# Some distributions are slow to invert, and a solve asks for the item several times.
+_KNOWN: WeakKeyDictionary[Problem, "SingleItem"] = WeakKeyDictionary()
+
 
 @dataclass(frozen=True)
 class SingleItem:
@@ -25,11 +30,13 @@ class SingleItem:
         """Scenarios become their empirical distribution."""
         if len(problem._table) > 1:
             raise InputError(f"{purpose} is for one item, and this problem has {len(problem._table):,}.")
-        if isinstance(problem.demand, Scenarios):
-            demand = Distribution.of_table(problem.demand._values[0], problem.demand.probabilities)
-        else:
-            demand = Distribution(problem.demand)
-        return cls(problem._table.items[0], demand)
+        if problem not in _KNOWN:
+            if isinstance(problem.demand, Scenarios):
+                demand = Distribution.of_table(problem.demand._values[0], problem.demand.probabilities)
+            else:
+                demand = Distribution(problem.demand)
+            _KNOWN[problem] = cls(problem._table.items[0], demand)
+        return _KNOWN[problem]
 
     def costs(self, outcome: str) -> dict[str, float]:
         """The keywords of the formulas."""
@@ -51,7 +58,7 @@ class SingleItem:
         varying = loss_at(order + self.item.on_hand, self.demand, risk, **self.costs(outcome))
         return varying + self.constant(outcome, ordered=order > 0)
 
-    @property
+    @cached_property
     def typical_demand(self) -> float:
         """The mean size of 64 evenly spaced quantiles: finite for any tail, and never 0."""
         typical = float(np.abs(self.demand.quantile((np.arange(64) + 0.5) / 64)).mean())

@@ -57,6 +57,8 @@ class Distribution:
                 f"The demand must be a SciPy distribution of one variable, such as stats.norm(100, 20); found "
                 f"{type(raw).__name__}."
             )
+        if isinstance(raw, type):
+            raise InputError(f"The distribution {quoted(raw.__name__)} has no parameters yet; give it {_wanted(raw)}.")
         if older and family is raw and (raw.numargs or getattr(stats, str(raw.name), None) is raw):
             raise InputError(f"The distribution {quoted(raw.name)} has no parameters yet; give it {_wanted(raw)}.")
         names = ("sf", "ppf", "isf", "logsf") if older else ("ccdf", "icdf", "iccdf", "logccdf")
@@ -165,7 +167,8 @@ class Distribution:
 
     def _outward(self, side: int) -> Floats:
         """Points at doubling distances from the median, as far as the support goes."""
-        step = float(self.quantile(31 / 32 if side else 1 / 32)) - self.median
+        with _quiet():
+            step = float(self._quantile(31 / 32 if side else 1 / 32)) - self.median
         step = step or (1 if side else -1) * float(np.spacing(abs(self.median)))
         return np.clip(self.median + step * 2.0 ** np.arange(120), *self.support)
 
@@ -238,8 +241,7 @@ class Distribution:
             position = np.searchsorted(self._below[1:], share * (1 - _TIE))
             found = self.values[np.minimum(position, len(self.values) - 1)]
         else:
-            with _quiet():
-                found = self._quantile(share)
+            found = self._inverse(share, 0)
         return np.where(share <= 0, self.support[0], np.where(share >= 1, self.support[1], found))
 
     def upper_quantile(self, share: ArrayLike) -> Floats:
@@ -249,12 +251,22 @@ class Distribution:
             position = np.searchsorted(-self._above[1:], -share * (1 + _TIE))
             found = self.values[np.minimum(position, len(self.values) - 1)]
         else:
-            with _quiet():
-                try:
-                    found = self._upper_quantile(share)
-                except TypeError:  # SciPy 1.17 fails on small shares where the newer kind has no formula
-                    found = self._upper_quantile(share, method="inversion")
+            found = self._inverse(share, 1)
         return np.where(share <= 0, self.support[1], np.where(share >= 1, self.support[0], found))
+
+    def _inverse(self, share: Floats, side: int) -> Floats:
+        try:
+            with _quiet():
+                return (self._upper_quantile if side else self._quantile)(share)
+        except (TypeError, ValueError, RuntimeError):  # some of SciPy's own searches fail far out in a tail
+            low, high = (np.full(share.shape, tail.start) for tail in self.tails)
+        for _ in range(180):
+            middle = (low + high) / 2
+            if ((middle <= low) | (middle >= high)).all():
+                break
+            reached = self.sf(middle) <= share if side else self.cdf(middle) >= share
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        return high
 
     @cached_property
     def mean(self) -> float:

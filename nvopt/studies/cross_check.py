@@ -1,7 +1,8 @@
 """Solves a problem by every method that applies, and compares the answers."""
 
 import math
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -60,26 +61,34 @@ class _Checker:
     table: CheckTable
     lp_size: int
     time_limit: float
+    out_of_time: set[Plan] = field(default_factory=set)
 
     def solve(self, problem: Problem, method: str, jumps: int | None = None) -> Plan:
-        return solve(problem, method=method, gap=_GAP, time_limit=self.time_limit, jumps=jumps)
+        started = time.monotonic()
+        plan = solve(problem, method=method, gap=_GAP, time_limit=self.time_limit, jumps=jumps)
+        if time.monotonic() - started >= self.time_limit:
+            self.out_of_time.add(plan)
+        return plan
 
-    def against(self, check: str, witness: Plan, method: str, jumps: int | None = None) -> Plan | None:
+    def excused(self, plan: Plan) -> float:
+        """An open gap widens the tolerance only where time ran out; otherwise it could hide wrong orders."""
+        if plan not in self.out_of_time or plan.status == "optimal":
+            return 0.0
+        self.table.notes.append(f"The {plan.method} method reached `time_limit`; its gap is part of the tolerance.")
+        return _open_gap(plan)
+
+    def against(self, check: str, witness: Plan, method: str, jumps: int | None = None) -> None:
         """Solve the witness's problem again. With ``jumps``, the optimum need only lie within the LP's own gap."""
         problem = witness.problem
         try:
             plan = self.solve(problem, method, jumps)
         except InputError as refusal:
             self.table.notes.append(f"The {method} method does not apply. {refusal}")
-            return None
+            return
         except (InfeasibleError, SolverError) as error:
             self.table.fail(check, method=method, witness=witness.method, fault=str(error))
-            return None
-        open_gaps = _open_gap(witness) * (witness.status != "optimal")
-        if jumps or plan.status != "optimal":
-            open_gaps += _open_gap(plan)
-        if not jumps and "feasible" in (plan.status, witness.status):
-            self.table.notes.append(f"In the check on {check}, a method did not close its gap; the tolerance has it.")
+            return
+        open_gaps = self.excused(witness) + (_open_gap(plan) if jumps else self.excused(plan))
         self.table.compare(
             check,
             method=method,
@@ -92,7 +101,6 @@ class _Checker:
             allowance=open_gaps,
             fault=self.beaten_bound(plan, witness) or self.beaten_bound(witness, plan),
         )
-        return plan
 
     def beaten_bound(self, plan: Plan, other: Plan) -> str:
         slack = _TOLERANCE * max(abs(plan.objective), self.table.least_scale)
@@ -223,7 +231,7 @@ class _Checker:
             order=plan._orders.sum(),
             witness_order=sum(orders.values()),
             tolerance=_TOLERANCE,
-            allowance=_open_gap(plan) * (plan.status != "optimal"),
+            allowance=self.excused(plan),
         )
 
 

@@ -1,7 +1,8 @@
-"""Brute force for one item with a distribution: sort and weigh a fine grid of its quantiles."""
+"""Brute force for one item with a distribution: sort and weigh a fine grid of demands."""
 
 import numpy as np
 
+from nvopt.analytic.item import SingleItem
 from nvopt.core.checks import Floats
 from nvopt.core.distribution import Distribution
 from nvopt.core.one_item import OrderRange
@@ -12,20 +13,22 @@ from nvopt.core.risk import RiskMeasure
 from nvopt.solving.plans import Judge
 from nvopt.studies.check_table import CheckTable
 
-_CELLS = 20_000
+_PARTS = 400
 
 
-def quantile_grid(demand: Distribution, cells: int, rarest: float) -> tuple[Floats, Floats]:
-    """Demand values and their probabilities. Cells shrink towards both ends, down to the probability ``rarest``."""
+def fine_grid(demand: Distribution, parts: int, rarest: float) -> tuple[Floats, Floats]:
+    """Demand values and their probabilities, with ``parts`` cells between knots, out to the probability ``rarest``."""
     if demand.is_discrete:
-        kept = demand.probabilities >= min(rarest**2, demand.probabilities.max())
-        return demand.values[kept], demand.probabilities[kept] / demand.probabilities[kept].sum()
-    outer = np.geomspace(rarest, 0.02, cells // 4, endpoint=False)
-    edges = np.concatenate([[0.0], outer, np.linspace(0.02, 0.5, cells // 4)])
-    middles = (edges[:-1] + edges[1:]) / 2
-    values = np.append(demand.quantile(middles), demand.upper_quantile(middles))
-    chances, finite = np.tile(np.diff(edges), 2), np.isfinite(values)
-    return values[finite], chances[finite] / chances[finite].sum()
+        values, chances = demand.values, demand.probabilities
+    else:
+        knots = demand.knots
+        edges = np.interp(np.arange(parts * (len(knots) - 1) + 1) / parts, np.arange(len(knots)), knots)
+        values, split = (edges[:-1] + edges[1:]) / 2, np.searchsorted(edges, demand.median)
+        chances = np.append(np.diff(demand.cdf(edges[: split + 1])), -np.diff(demand.sf(edges[split:])))
+    kept = (chances > 0) & (np.minimum(np.cumsum(chances), np.cumsum(chances[::-1])[::-1]) >= rarest)
+    # The ends of the support weigh next to nothing, except in the worst case.
+    ends = [end for end in demand.support if np.isfinite(end)]
+    return np.append(values[kept], ends), np.append(chances[kept] / chances[kept].sum(), [1e-300] * len(ends))
 
 
 def _loss(problem: Problem, grid: tuple[Floats, Floats], order: float, risk: RiskMeasure) -> float:
@@ -39,8 +42,8 @@ def _loss(problem: Problem, grid: tuple[Floats, Floats], order: float, risk: Ris
 def check_on_grid(table: CheckTable, exact: Plan) -> None:
     """Two rows: the grid gives the plan's order the same value, and finds no allowed order that is better."""
     problem, order = exact.problem, exact.quantity
-    demand = Distribution(problem.demand)
-    fine, coarse = quantile_grid(demand, _CELLS, 1e-15), quantile_grid(demand, _CELLS // 4, 1e-8)
+    demand = SingleItem.of(problem).demand
+    fine, coarse = fine_grid(demand, _PARTS, 1e-16), fine_grid(demand, _PARTS // 4, 1e-8)
 
     def loss_and_error(order: float) -> tuple[float, float]:
         loss = _loss(problem, fine, order, problem.risk)
@@ -59,7 +62,7 @@ def check_on_grid(table: CheckTable, exact: Plan) -> None:
         loss, error = loss_and_error(tried)
         table.compare(
             check,
-            method="quantile grid",
+            method="fine grid",
             witness="analytic",
             objective=problem._sign * loss,
             witness_objective=exact.objective,
