@@ -137,3 +137,9 @@ def test_the_items_choose_among_columns_of_names_and_other_rows_keep_a_day_open(
 def test_a_doubt_is_warned_of(text, words, write):
     with pytest.warns(nv.NvoptWarning, match=words):
         nv.read_demand(write(text))
+
+
+def test_stores_can_be_summed_or_chosen(write):
+    path = write("date,store,item,qty\n2025-03-12,a,rye,1\n2025-03-12,b,rye,2\n")
+    assert nv.read_demand(path, store_column="none").frame.to_dict("list") == {"rye": [3]}
+    assert nv.read_demand(path, store_column="none", where="store=b").frame.to_dict("list") == {"rye": [2]}

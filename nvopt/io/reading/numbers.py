@@ -99,6 +99,8 @@ def _unsigned(pattern: re.Pattern[str], text: str) -> float:
     if not match or not (match[1] or match[2]):
         return math.nan
     whole = re.sub(r"\D", "", match[1])
+    if match[3] and whole != match[1]:  # before an exponent, a mark never groups thousands
+        return math.nan
     value = float(f"{whole}.{match[2] or 0}{match[3] or ''}")
     return value if math.isfinite(value) else math.nan
 
