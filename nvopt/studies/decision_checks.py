@@ -113,7 +113,9 @@ def check_pricing(**arguments: Any) -> pd.DataFrame:
     allowed = plan.price in model.prices if model.is_listed else model.prices[0] <= plan.price <= model.prices[-1]
     allowed &= plan.quantity >= 0 if model.is_order_free else np.isclose(plan.quantity, orders_at(plan.price)[0])
 
-    table = CheckTable(1e-2 * (plan.price + model.shortage_penalty) * max(plan.quantity, order))
+    stake = (plan.price + model.shortage_penalty) * max(plan.quantity, order)
+    # Where no price pays, the best one may leave almost no demand, and so no stake to measure differences by.
+    table = CheckTable(max(1e-2 * stake, 1e-9 * float(plan.by_price["objective"].abs().median())))
     compare = partial(table.compare, method="price search", objective=plan.objective, order=plan.quantity)
     compare(
         f"the same price, {figure(plan.price)}, and order",

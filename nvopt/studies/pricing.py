@@ -150,7 +150,7 @@ def best_price(model: PricingModel) -> PricePlan:
 
 def _doubts(model: PricingModel, price: float, quantity: float, objective: float) -> Iterator[str]:
     low, high, seen = model.prices[0], model.prices[-1], model.demand.prices_seen
-    if model.is_order_free and (objective <= 0 or quantity == 0):
+    if model.quantity is None and (objective <= 0 or quantity == 0):
         yield (
             f"No allowed price gives a positive profit {model.risk.describe()}. Check `cost` and the prices, or "
             "do not sell the item."

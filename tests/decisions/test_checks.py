@@ -39,6 +39,13 @@ def test_right_prices_pass_and_the_grid_comes_close(changes):
     assert table.difference.max() < 1e-3
 
 
+def test_a_best_price_at_which_demand_vanishes_passes():
+    demand = nv.MultiplicativeDemand(lambda price: 80 / (1 + np.exp(3 * (price - 5))), stats.lognorm(0.8))
+    options = {"shortage_penalty": 8, "risk": nv.CVaR(tail=0.1), "stocking_factor": 1, "price_range": (1, 60)}
+    with pytest.warns(nv.NvoptWarning, match="No allowed price"):
+        assert check_pricing(cost=1.6, demand=demand, **options).agrees.all()
+
+
 def test_stopping_at_the_lesser_peak_is_caught(monkeypatch):
     search = pricing_model.search
     monkeypatch.setattr(pricing_model, "search", lambda rows, grid, tolerance: search(rows, grid[grid < 6], tolerance))

@@ -142,6 +142,13 @@ def test_a_hedge_raises_the_order_and_insures_at_most_the_neutral_one(tail, stri
     assert plan.strike_quantity <= min(plan.quantity, EVEN.ppf((8 + penalty) / (15 + penalty))) + 1e-9
 
 
+@pytest.mark.parametrize(("tail", "worth"), [(0.25, 5.064), (0.4, 5.182)])
+def test_the_break_even_premium_need_not_fall_as_the_tail_grows(tail, worth):
+    problem, option = nv.Problem(item(shortage_penalty=1), EVEN, nv.CVaR(tail=tail)), nv.PutOption(strike_price=6)
+    premiums = [nv.solve_hedge(problem, option, method=way).break_even_premium for way in ("theorems", "scenarios")]
+    assert premiums == pytest.approx([worth, worth], abs=1e-3)
+
+
 def test_the_premium_decides_whether_to_buy():
     problem = nv.Problem(item(), NORMAL, HALF)
     cheap, dear = (nv.solve_hedge(problem, nv.PutOption(strike_price=15, risk_premium=fee)) for fee in (82, 83))
