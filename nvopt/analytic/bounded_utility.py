@@ -11,9 +11,9 @@ from functools import cache
 
 import numpy as np
 
-from nvopt.analytic.excess import Slopes, passing
+from nvopt.analytic.excess import Slopes, staying
 from nvopt.analytic.quadrature import Curve, refine, smooth_rule
-from nvopt.analytic.search import first_root
+from nvopt.analytic.search import first_root, neighbours
 from nvopt.core.checks import Floats
 from nvopt.core.distribution import Distribution
 from nvopt.core.one_item import OrderRange
@@ -101,13 +101,7 @@ class Gamble:
                     logs = demand.log_cdf(stock - level / outward.below)
                 if outward.above > 0:
                     logs = np.logaddexp(logs, demand.log_sf(stock + level / outward.above))
-                level = np.maximum(-away, 0)
-                low = demand.sf(stock - level / inward.below) if inward.below > 0 else 1.0
-                rest = low - passing(demand, Slopes(0, inward.above), stock, level)[1]
-                if inward.above > 0:  # of two ways to the same probability, take the one with small terms
-                    other = demand.cdf(stock + level / inward.above) - passing(demand, inward, stock, level)[0]
-                    rest = other if stock < demand.median else rest
-                return np.where(away >= 0, logs, np.log(np.maximum(rest, 0)))
+                return np.where(away >= 0, logs, np.log(staying(demand, inward, stock, np.maximum(-away, 0))))
 
         def log_area(side: int, half: int) -> float:
             """Over gains (half 1) or losses (half -1)."""
@@ -130,8 +124,8 @@ class Gamble:
                 below, above = self._log_halves(order + on_hand, *normal)
                 return below - above + math.log(self.slopes.below / self.slopes.above)
 
-            peak = first_root(surplus, allowed.low, allowed.high)
-            trials = {allowed.rounded(peak, np.floor), allowed.rounded(peak, np.ceil)}
+            root = first_root(surplus, allowed.low, allowed.high)
+            trials = {allowed.rounded(root, np.floor), allowed.rounded(root, np.ceil)}
             return max(sorted(trials), key=lambda order: self.equivalent(order + on_hand))
         values: dict[float, float] = {}
 
@@ -153,8 +147,7 @@ class Gamble:
         peaks = np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:]))
         best = []
         for peak in sorted(peaks, key=lambda peak: -heights[peak + 1])[:_PEAKS_TO_POLISH]:
-            left, right = orders[max(peak - 1, 0)], orders[min(peak + 1, len(orders) - 1)]
-            top = _summit(lambda order: self.equivalent(order + on_hand), left, right)
+            top = _summit(lambda order: self.equivalent(order + on_hand), *neighbours(orders, int(peak)))
             best += [orders[peak], allowed.rounded(top, np.floor), allowed.rounded(top, np.ceil)]
         # An order that was there before polishing is a kink or an end, so it is exact, and it wins a tie.
         highest = max(map(value, best))
@@ -198,10 +191,10 @@ def _log_integral(log_curve: Curve, edges: Floats) -> float:
     for _ in range(12):
         logs = log_curve(points)
         top = int(logs.argmax())
-        around = [max(top - 1, 0), min(top + 1, len(points) - 1)]
-        if not np.isfinite(logs[top]) or logs[top] - logs[around].min() < 30:
+        around = neighbours(points, top)
+        if not np.isfinite(logs[top]) or logs[top] - logs[np.searchsorted(points, around)].min() < 30:
             break
-        points = np.linspace(*points[around], 33)
+        points = np.linspace(*around, 33)
         edges = np.union1d(edges, points)
     if not np.isfinite(peak := float(logs[top])):
         return -math.inf

@@ -55,6 +55,16 @@ def passing(demand: Distribution, slopes: Slopes, stock: Any, level: Floats) -> 
     return low, demand.sf(stock + level / slopes.above) if np.all(slopes.above > 0) else nothing
 
 
+def staying(demand: Distribution, slopes: Slopes, stock: float, level: Floats) -> Floats:
+    """The probability that the excess stays within ``level``, with all its digits even where it is tiny."""
+    far = np.full(np.shape(level), np.inf)
+    ends = np.array(
+        [stock + side * (level / slope if slope > 0 else far) for side, slope in zip((-1, 1), slopes, strict=True)]
+    )
+    low, high = demand.cdf(ends) if stock < demand.median else -demand.sf(ends)
+    return np.maximum(high - low, 0)
+
+
 def _levels(demand: Distribution, slopes: Slopes, stock: float) -> Floats:
     """0, and the positive excess at each of the distribution's knots."""
     return np.unique(np.append(np.maximum(slopes.at(stock, demand.knots), 0), 0.0))
@@ -71,13 +81,22 @@ def measure(demand: Distribution, weights: Weights, slopes: Slopes, stock: float
     """Any spectral measure of the excess: the area under the weight of passing each level, less that of gains."""
     if weights.is_worst_case:
         return extremes(demand, slopes, stock)[1]
-    return _area(demand, weights.worst, slopes, stock) - _area(demand, weights.best, slopes.flipped(), stock)
+
+    def losing(level: Floats) -> Floats:
+        chance = np.add(*passing(demand, slopes, stock, level))
+        weight = weights.worst(chance)
+        # A risk-seeking spectrum can put real weight on the last 1e-16 of probability.
+        if not weights.is_risk_averse and (nearly_sure := chance > 0.999).any():
+            weight[nearly_sure] = 1 - weights.best(staying(demand, slopes, stock, level[nearly_sure]))
+        return weight
+
+    def gaining(level: Floats) -> Floats:
+        return weights.best(np.add(*passing(demand, slopes.flipped(), stock, level)))
+
+    return _area(demand, losing, slopes, stock) - _area(demand, gaining, slopes.flipped(), stock)
 
 
-def _area(demand: Distribution, weigh: Curve, slopes: Slopes, stock: float) -> float:
-    def curve(level: Floats) -> Floats:
-        return weigh(np.add(*passing(demand, slopes, stock, level)))
-
+def _area(demand: Distribution, curve: Curve, slopes: Slopes, stock: float) -> float:
     edges = _levels(demand, slopes, stock)
     area = float(refine((step_rule if demand.is_discrete else smooth_rule)(curve), edges)[1].sum())
     if not any(slope > 0 and tail.mass for slope, tail in zip(slopes, demand.tails, strict=True)):

@@ -24,6 +24,7 @@ from nvopt.analytic.weights import Weights
 from nvopt.core.checks import Floats
 from nvopt.core.distribution import Distribution
 from nvopt.core.risk import RiskMeasure
+from nvopt.core.spectra import PowerSpectrum
 
 
 def _flat(*values: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
@@ -78,8 +79,10 @@ def best_stock(
     total = np.where(balanced, overages + underages, 1)
     fractile, rest = underages / total, overages / total
     if (chosen := balanced & (above <= 0)).any():  # low demand is the worst: the spectral fractile
-        share = 0.0 if weights.is_worst_case else weights.share_of_worst(fractile[chosen])
-        stocks[chosen] = demand.quantile(share)
+        if isinstance(risk, PowerSpectrum) and not risk.is_risk_averse:  # the share can be too near 1 for a float
+            stocks[chosen] = demand.upper_quantile(weights.share_of_best(rest[chosen]))
+        else:
+            stocks[chosen] = demand.quantile(0.0 if weights.is_worst_case else weights.share_of_worst(fractile[chosen]))
     if (chosen := balanced & (above > 0) & (below <= 0)).any():  # high demand is the worst
         stocks[chosen] = demand.quantile(1.0 if weights.is_worst_case else weights.share_of_best(fractile[chosen]))
     chosen, steps = balanced & (above > 0) & (below > 0), weights.steps

@@ -7,6 +7,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nvopt.analytic.excess import Slopes, measure, weight_below
 from nvopt.analytic.weights import Weights
@@ -39,6 +40,13 @@ def first_root(rising: Callable[[float], float], low: float, high: float, *, jum
             break
         low, high = (low, middle) if rising(middle) >= 0 else (middle, high)
     return high
+
+
+def neighbours(points: ArrayLike, place: int) -> tuple[float, float]:
+    """What brackets one of some rising points. A twin that differs only by rounding would close one side."""
+    points = np.asarray(points)
+    twins = np.flatnonzero(np.abs(points - points[place]) <= 1e-11 * abs(points[place]))
+    return float(points[max(twins[0] - 1, 0)]), float(points[min(twins[-1] + 1, len(points) - 1)])
 
 
 def _stationary(
@@ -117,7 +125,7 @@ def global_stock(
         turn = abs(visit(right) - visit(left))
         if right - left < max(1.5 * pack, 1e-13 * abs(right)):
             return math.inf, left, right
-        between = float(np.diff(demand.cdf([left, np.nextafter(right, left)]))[0])
+        between = float(np.ptp((demand.cdf if left < demand.median else demand.sf)([left, np.nextafter(right, left)])))
         sag = bend * (right - left) * (float(weights.best(between)) + turn)
         rise = abs(losses[right] - losses[left])
         return min(losses[left], losses[right]) - ((sag - rise) ** 2 / (4 * sag) if sag > rise else 0), left, right
@@ -145,8 +153,7 @@ def global_stock(
     place = next(place for place, stock in enumerate(stocks) if losses[stock] <= least + 1e-13 * abs(least))
     best = stocks[place]
     if not pack:
-        neighbours = stocks[max(place - 1, 0)], stocks[min(place + 1, len(stocks) - 1)]
-        polished = min(max(_stationary(demand, weights, slopes, fractile, *neighbours), start), stop)
+        polished = min(max(_stationary(demand, weights, slopes, fractile, *neighbours(stocks, place)), start), stop)
         visit(polished)
         if losses[polished] < least - (1e-13 * abs(least) if demand.is_discrete and polished > best else 0):
             best = polished

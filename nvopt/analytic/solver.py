@@ -11,6 +11,7 @@ from nvopt.analytic.formulas import best_stock, loss_at
 from nvopt.analytic.item import SingleItem
 from nvopt.analytic.search import first_root, global_stock
 from nvopt.analytic.weights import Weights
+from nvopt.core.distribution import RAREST_TAIL, RAREST_VALUE
 from nvopt.core.errors import InputError
 from nvopt.core.limits import RiskLimit
 from nvopt.core.one_item import OrderRange, best_of, shadow_prices
@@ -37,6 +38,7 @@ def solve_analytic(problem: Problem, *, gap: float = 1e-6) -> Solution:
     single, risk, outcome = choice.single, problem.risk, problem.outcome
     item, costs, slopes = single.item, single.costs(outcome), single.slopes(outcome)
     allowed = choice.allowed()
+    _check_reach(single, risk)
 
     @cache
     def loss(order: float) -> float:
@@ -172,6 +174,16 @@ def endless_order(single: SingleItem) -> InputError:
         f"{single.item._title}: no order is best, because a leftover unit costs nothing (`salvage` equals `cost`) and "
         "the distribution has no largest demand, so more is always better. Lower `salvage`, or set `max_order`."
     )
+
+
+def _check_reach(single: SingleItem, risk: RiskMeasure) -> None:
+    demand = single.demand
+    rarest = RAREST_VALUE if demand.is_discrete else RAREST_TAIL
+    if demand.support[1] > demand.knots[-1] and (weight := float(Weights(risk).best(rarest))) > 1e-6:
+        raise InputError(
+            f"{risk!r} puts a weight of {weight:.2g} on outcomes that are rarer than {rarest:g}, which is beyond what "
+            "can be computed. Choose a milder measure, or a distribution with a largest demand."
+        )
 
 
 def _check_finite(single: SingleItem, risk: RiskMeasure, outcome: str, loss: float) -> None:

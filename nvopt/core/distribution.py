@@ -14,6 +14,7 @@ from nvopt.core.errors import InputError
 from nvopt.core.text import figure, listed, nearest, percent, printable, quoted
 
 TABLE = "table"
+RAREST_VALUE, RAREST_TAIL = 1e-60, 1e-200  # how far a discrete and a continuous distribution are followed
 _MOST_BELOW_ZERO = 0.01
 _TIE = 1e-12  # a cumulative probability this close to a share, relatively, reaches it
 _SINGLE_VALUES = 1 << 16  # further from the median than this, neighbouring whole numbers are grouped
@@ -129,7 +130,7 @@ class Distribution:
         values, chances, tails = [np.array([float(centre)])], [np.atleast_1d(raw.pmf(centre))], []
         for side, end in zip((-1, 1), self.support, strict=True):
             reach, done, masses = float(np.round(abs(end - shift - centre))), 0.0, [0.0, 0.0]
-            while done < min(reach, 2.0**40 * max(1, abs(centre))) and (not done or masses[-1] > 1e-60):
+            while done < min(reach, 2.0**40 * max(1, abs(centre))) and (not done or masses[-1] > RAREST_VALUE):
                 stop = min(max(2 * done, 256), reach)
                 width = 1 if done < _SINGLE_VALUES else done // _GROUPS_PER_DOUBLING + 1
                 edges = np.append(np.arange(done, stop, width), stop)
@@ -142,7 +143,7 @@ class Distribution:
                 self.grouped_share += masses[-1] * (width > 1)
                 done = stop
             tail = Tail(centre + shift + side * done)
-            if done < reach and 1e-60 < masses[-1] < masses[-2]:
+            if done < reach and RAREST_VALUE < masses[-1] < masses[-2]:
                 ratio = masses[-1] / masses[-2]
                 tail = Tail(tail.start, masses[-1] * ratio / (1 - ratio), -math.log2(ratio))
             tails.append(tail)
@@ -184,7 +185,7 @@ class Distribution:
                     return tail
                 tail = Tail(point, mass, math.log2(tail.mass / mass))
                 # A multiple of 2^-53 was computed as 1 minus the rest, and has few digits left.
-                if mass < 1e-200 or (mass < 1e-9 and (mass * 2.0**53).is_integer()):
+                if mass < RAREST_TAIL or (mass < 1e-9 and (mass * 2.0**53).is_integer()):
                     return tail
         return tail
 
@@ -228,7 +229,7 @@ class Distribution:
 
     def _logarithm(self, chances: Floats, precise: Callable[[Floats], Floats], level: ArrayLike) -> Floats:
         with _quiet():
-            found, tiny = np.array(np.log(chances)), chances < 1e-200
+            found, tiny = np.array(np.log(chances)), chances < RAREST_TAIL
             if tiny.any():
                 deep = precise(np.asarray(level, dtype=float)[tiny])
                 found[tiny] = np.where(deep < -400, deep, found[tiny])

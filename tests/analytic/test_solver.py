@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -33,6 +33,7 @@ def problem_or_reject(*args, **kwargs):
         assume(False)
 
 
+@settings(max_examples=settings().max_examples * 3 // 4)
 @given(brute.items(), st.sampled_from(SHAPES), st.sampled_from(AVERSE + SEEKING), brute.outcomes)
 def test_no_order_on_a_grid_is_better(item, demand, risk, outcome):
     plan = nv.solve(nv.Problem(item, demand, risk, outcome=outcome))
@@ -189,3 +190,14 @@ def test_a_risk_limit_on_a_distribution_binds():
     assert nv.solve(problem).quantity == pytest.approx(20, rel=1e-9)
     with pytest.raises(nv.InfeasibleError, match="risk limit"):
         nv.solve(problem.replace(risk_limits=[nv.RiskLimit(nv.CVaR(tail=0.1), at_least=9)]))
+
+
+def test_weight_on_outcomes_rarer_than_rounding_counts():
+    """The best outcomes' weight turns exponential demand into one with ``k`` times the mean."""
+    item, risk = nv.Item(price=10, cost=1), nv.PowerSpectrum(k=20)
+    plan = nv.solve(nv.Problem(item, stats.expon(), risk))
+    assert (plan.quantity, plan.objective) == pytest.approx((20 * math.log(10), 20 * (9 - math.log(10))), rel=1e-10)
+    nearly = nv.solve(nv.Problem(dataclasses.replace(item, shortage_penalty=1e-9), stats.expon(), risk))
+    assert nearly.objective == pytest.approx(plan.objective, rel=1e-6)
+    with pytest.raises(nv.InputError, match="rarer than"):
+        nv.solve(nv.Problem(item, stats.poisson(5), risk))

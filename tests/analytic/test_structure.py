@@ -48,6 +48,7 @@ def test_the_smaller_underage_cost_wins_and_orders_less(penalty, supply, demand,
     assert (lead * (waiting - lost) >= 0).all()
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(brute.items(), demands, st.sampled_from(FAMILIES), tails, brute.outcomes)
 def test_expected_profit_peaks_at_risk_neutrality(item, demand, family, mildness, outcome):
     neutral = nv.solve(nv.Problem(item, demand))

@@ -105,3 +105,11 @@ def test_the_result_prints_and_is_json():
     found = nv.solve_utility(nv.Problem(PAPER, [5, 9], nv.CVaR(tail=0.5)), nv.BoundedUtility(loss_aversion=0.1))
     assert json.loads(json.dumps(found.to_dict(), allow_nan=False))["quantity"] == found.quantity
     assert "took the place of" in repr(found)
+
+
+def test_a_peak_beside_two_scanned_orders_that_differ_by_rounding():
+    item = nv.Item(price=5, cost=6, salvage=3, backorder_rate=0.5, backorder_cost=10)
+    demand, orders = stats.gamma(3, scale=5), np.arange(3, 4.5, 0.01)
+    points = brute.grid(demand)
+    peak = max(orders, key=lambda order: expected_utility(item, order, *points, "profit", 0.3, 0.003))
+    assert best(item, demand, "profit", 0.3, 0.003).quantity == pytest.approx(peak, abs=0.01)
