@@ -15,7 +15,7 @@ class Instance:
     """Impossible scenarios are dropped. ``demand`` is items × scenarios."""
 
     def __init__(self, problem: Problem, *, open_ended: bool = False) -> None:
-        """``open_ended`` is for a model that the user may yet add constraints to."""
+        """``open_ended`` is for a model that the user may yet change."""
         self.problem, self.table, self.rows = problem, problem._table, problem._rows
         self.demand: Floats = problem.demand._values
         self.probabilities: Floats = problem.demand.probabilities
@@ -31,7 +31,8 @@ class Instance:
         self.stake = stake_of(self.table, sizes)
         # Negative uses and users' constraints can force an order up without a limit that the data shows.
         self._unlimited = (self.rows.uses < 0).any(axis=0) | (problem.constraints is not None)
-        self._unlimited |= open_ended & (self.table.overage > 0)
+        self._loose = open_ended & (self.table.overage > 0)
+        self._unlimited |= self._loose
         slope = np.maximum(np.abs(self.table.overage), np.abs(self.table.underage))
         span = np.maximum(self.most_demand, self.rules.smallest + self.table.on_hand)
         self.allowance = 2 * float(slope @ span + self.table.fixed_cost.sum()) + self.stake
@@ -74,7 +75,10 @@ class Instance:
         """
         rules = self.rules
         wanted = np.minimum(self._useful_ceilings(), 2 * self._capacity_ceilings() + self.units)
-        ceilings = np.minimum(to_packs(np.maximum(wanted, rules.smallest), rules.pack, np.ceil), rules.largest)
+        # Where rules may yet be taken out of the model, the big-M values must not keep them in force.
+        wanted = np.where(self._loose, self._useful_ceilings(), wanted)
+        largest = np.where(self._loose, np.inf, rules.largest)
+        ceilings = np.minimum(to_packs(np.maximum(wanted, rules.smallest), rules.pack, np.ceil), largest)
         for position in np.flatnonzero(rules.optional & np.isinf(ceilings)):
             raise InputError(
                 f"Item {quoted(self.table.names[position])}: leftovers cost nothing, so the data gives no largest "

@@ -111,7 +111,7 @@ class LimitRows:
         for key, value in capacity.items():
             limit = value if isinstance(value, Limit) else Limit(at_most=value)
             column = limit.column or key
-            read |= {column, *(limit.where or ()), limit.per or column}
+            read |= {_spelled(name, table) for name in (column, *(limit.where or ()), limit.per or column)}
             for name, members in _groups(key, limit, table):
                 names.append(name)
                 uses.append(_uses(key, column, members, table))
@@ -126,7 +126,21 @@ class LimitRows:
         return len(self.names)
 
 
+def _spelled(column: str, table: ItemTable) -> str:
+    """The items column that a name means, whatever its case and spacing: file headers are read that way."""
+    known = [*table.extras, *FIELDS]
+    if column in known:
+        return column
+    matches = [name for name in known if _letters(name) == _letters(column)]
+    return matches[0] if len(matches) == 1 else column
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
 def _column(key: str, column: str, table: ItemTable) -> list[Any]:
+    column = _spelled(column, table)
     if column == UNITS and UNITS not in table.extras:
         return [1.0] * len(table)
     if column not in table.extras and column not in FIELDS:

@@ -228,12 +228,13 @@ def is_concave(overage: Any, underage: Any) -> Any:
 
 def _unused_columns(problem: Problem) -> Iterator[str]:
     unused = []
-    for column in problem._table.extras:
+    for column, values in problem._table.extras.items():
         if column in problem._rows.columns_read:
             continue
+        is_label = column in ("store", "product") and all(isinstance(value, str) for value in values)
         if field := nearest(column, FIELDS, cutoff=0.75):
             yield f"Nothing uses the items column {quoted(column)}. Did you mean `{field}`?"
-        elif problem.constraints is None:  # the user's own constraints may read any column
+        elif problem.constraints is None and not is_label:  # the user's own constraints may read any column
             unused.append(column)
     if unused:
         yield f"Nothing uses the items column{'s' * (len(unused) > 1)} {listed(unused)}; a capacity would."

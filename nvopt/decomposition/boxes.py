@@ -1,5 +1,6 @@
 """The range of stock that the small LP covers for each item, cut into steps on which every loss is linear."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,16 @@ class Boxes:
         )
         self.low, self.high = low, high
         return self._cut(stretches)
+
+    def tangents(self) -> tuple[Moves, Flags, Floats]:
+        """The first step beyond each end of each box, whether it leads up, and how far the stock can go that way."""
+        outside = copy.deepcopy(self, {id(self.search): self.search})
+        outside._reach[:] = 1
+        items, low, high = outside.grow(np.full(len(self.low), -np.inf), np.full(len(self.low), np.inf))
+        rising = low == self.high[items]
+        first = rising | (high == self.low[items])
+        lengths = np.where(rising, self.search.high[items] - low, high - self.search.low[items])
+        return Moves(items[first], low[first], high[first]), rising[first], lengths[first]
 
     def _cut(self, stretches: Moves) -> Moves:
         """Cut at each demand value or, with packs, at the whole packs on both sides of it."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nvopt.core.checks import Flags, Floats, Integers
+from nvopt.core.rules import TOLERANCE
 from nvopt.decomposition.boxes import Boxes, Moves
 from nvopt.decomposition.demand import WeightedDemand
 from nvopt.decomposition.risk_rows import RiskRows, risk_model
@@ -56,12 +57,12 @@ def _append(whole: _Columns | _Rows, part: _Columns | _Rows) -> None:
 
 
 class Master:
-    def __init__(self, search: Search, stock: Floats) -> None:
-        """``stock`` sets the centre and the starting ranking of the scenarios. It need not be allowed."""
+    def __init__(self, search: Search, centre: Floats, stock: Floats) -> None:
+        """``stock`` sets the starting ranking of the scenarios. Neither it nor ``centre`` need be allowed."""
         self.search = search
         instance, demand = search.instance, search.demand
         self.money = instance.stake / demand.item_count
-        self.centre = search.on_lattice(stock, np.round)
+        self.centre = search.on_lattice(centre, np.round)
         self.boxes = Boxes(search, self.centre)
         self.highs = Highs(presolve="off", simplex_scale_strategy=0)
         self.columns, self._rows = _Columns(), _Rows()
@@ -79,10 +80,10 @@ class Master:
         self._add_links()
         self._add_measures(ranked_at)
         optional = np.flatnonzero(search.rules.optional)
-        self._drops = np.full(demand.item_count, -1)
-        self._drops[optional] = self._add_columns(
-            Moves(optional, search.on_hand[optional], self.centre[optional]), True
-        )
+        self.drops = np.full(demand.item_count, -1)
+        self._tied: set[int] = set()
+        off = Moves(optional, search.on_hand[optional], self.centre[optional])
+        self.drops[optional] = self._add_columns(off, off.low - off.high, np.ones(len(optional)), drops=True)
         for number, model in enumerate(self._models):
             self._add_rows(number, model.first_rows(ranked_at))
 
@@ -151,14 +152,9 @@ class Master:
         block[np.abs(block) < 1e-12] = 0
         return rows.numbers[starts], block
 
-    def _add_columns(self, moves: Moves, drops: bool = False) -> Integers:
+    def _add_columns(self, moves: Moves, change: Floats, upper: Floats, *, drops: bool = False) -> Integers:
         search, table = self.search, self.search.instance.table
         items, low, high = moves
-        if drops:
-            change, upper = low - high, np.ones(len(items))
-        else:
-            change = np.where(low >= self.centre[items], 1, -1) * self._units[items]
-            upper = (high - low) / self._units[items]
         whole = (search.rules.pack[items] > 0) | drops
         columns = _Columns(_integers(), items, low, high, change, np.where(whole, np.round(upper), upper), whole)
         slope, underage, saved = search.demand.slope[items], table.underage[items], drops * table.fixed_cost[items]
@@ -172,16 +168,29 @@ class Master:
         entries = Entries.dense(block, np.concatenate([self._link_rows, self._limit_rows, numbers]))
         columns.numbers = self.highs.add_columns(gradients[0], 0, columns.upper, entries)
         _append(self.columns, columns)
-        if not drops:  # a dropped item makes no other move; one row for each move gives the convex hull
-            tied = np.flatnonzero(self._drops[items] >= 0)
-            rows = np.arange(len(tied))
-            self.highs.add_rows(
-                -np.inf,
-                columns.upper[tied],
-                Entries.of(rows, columns.numbers[tied], 1.0),
-                Entries.of(rows, self._drops[items[tied]], columns.upper[tied]),
-            )
         return columns.numbers
+
+    def _tie(self, numbers: Integers, items: Integers, upper: Floats, groups: Integers) -> None:
+        """A dropped item makes no other move: for each group of its columns, ``Σ column ≤ Σ upper · (1 - drop)``."""
+        tied = self.drops[items] >= 0
+        _, firsts, rows = np.unique(groups[tied], return_index=True, return_inverse=True)
+        most = np.bincount(rows, upper[tied])
+        drops = Entries.of(np.arange(len(most)), self.drops[items[tied][firsts]], most)
+        self.highs.add_rows(-np.inf, most, Entries.of(rows, numbers[tied], 1.0), drops)
+
+    def add_missing_ties(self, values: Floats) -> int:
+        """Tie single moves to an item that is dropped in part. With all such rows, the LP is the convex hull."""
+        columns = self.columns
+        if (self.drops < 0).all():
+            return 0
+        dropped = np.where(self.drops[columns.items] >= 0, values[self.drops[columns.items]], 0)
+        known = np.minimum(columns.numbers, len(values) - 1)
+        steps = (known == columns.numbers) & (columns.numbers != self.drops[columns.items]) & (columns.upper > 0)
+        over = steps & (values[known] > columns.upper * (1 - dropped + 1e-7) + TOLERANCE)
+        loose = steps & np.isin(columns.items, columns.items[over]) & ~np.isin(columns.numbers, list(self._tied))
+        self._tied.update(columns.numbers[loose].tolist())
+        self._tie(columns.numbers[loose], columns.items[loose], columns.upper[loose], columns.numbers[loose])
+        return int(loose.sum())
 
     def _add_rows(self, number: int, new: RiskRows) -> int:
         if not len(new):
@@ -203,7 +212,24 @@ class Master:
     def grow(self, down_to: Floats, up_to: Floats, least_reach: int = 1) -> int:
         """Add columns towards the targets, and tell how many."""
         moves = self.boxes.grow(down_to, up_to, least_reach)
-        return len(self._add_columns(moves)) if len(moves.items) else 0
+        if len(moves.items):
+            rising, units = moves.low >= self.centre[moves.items], self._units[moves.items]
+            upper = (moves.high - moves.low) / units
+            numbers = self._add_columns(moves, np.where(rising, units, -units), upper)
+            self._tie(numbers, moves.items, upper, 2 * moves.items + rising)
+        return len(moves.items)
+
+    def outer_columns(self) -> tuple[Integers, Floats]:
+        """Columns that carry each box on along its tangent, and their lengths. They stay closed in this LP.
+
+        Losses lie above their tangents. So a copy that opens these covers all orders, and its optimum is a bound.
+        """
+        moves, rising, lengths = self.boxes.tangents()
+        units = self._units[moves.items]
+        upper = np.where(self.search.rules.pack[moves.items] > 0, np.round(lengths / units), lengths / units)
+        numbers = self._add_columns(moves, np.where(rising, units, -units), 0 * upper)
+        self._tie(numbers, moves.items, upper, numbers)
+        return numbers, upper
 
     def add_missing_rows(self, values: Floats, tolerance: float, limit_tolerance: float) -> int:
         """Add rows where the LP's ranking is wrong at these values, and tell how many."""
@@ -232,7 +258,7 @@ class Master:
         moving, changes = self._moved(values)
         return -float(
             table.underage[self.columns.items[moving]] @ changes
-            + table.fixed_cost[optional] @ values[self._drops[optional]]
+            + table.fixed_cost[optional] @ values[self.drops[optional]]
         )
 
     def _modelled_losses(self, values: Floats) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from nvopt.core.rules import TOLERANCE
 from nvopt.core.solution import NoFeasibleOrdersError, gap_scale, relative_gap
 from nvopt.decomposition.master import Master
-from nvopt.decomposition.search import Search
+from nvopt.decomposition.search import Search, Split
 from nvopt.lp.highs import Result
 
 _MOST_ROUNDS = 400
@@ -41,9 +41,9 @@ def refine(search: Search, master: Master, gap: float) -> Result | None:
         if search.gap <= 0.99 * gap and not missed:
             return result
         tolerance = max(0.3 * gap * gap_scale(value, stake), 1e-14 * stake)
-        added = master.add_missing_rows(values, tolerance, TOLERANCE * stake)
+        added = master.add_missing_rows(values, tolerance, TOLERANCE * stake) + master.add_missing_ties(values)
         if relative_gap(value, split.bound, stake) > 0.3 * gap:
-            added += master.grow(split.ordering, split.ordering)
+            added += _grow(search, master, split)
         if added:
             continue
         if not missed:
@@ -55,6 +55,14 @@ def refine(search: Search, master: Master, gap: float) -> Result | None:
             return None
         master.raise_penalty()
     return None
+
+
+def _grow(search: Search, master: Master, split: Split) -> int:
+    """Grow the boxes towards the items' own best stock, unless an item would rather be left out."""
+    wanted = split.ordering
+    if len(split.gains):
+        wanted = np.where(search.rules.optional & (split.gains <= 0), master.centre, wanted)
+    return master.grow(wanted, wanted)
 
 
 def _run(search: Search, master: Master) -> Result:
@@ -77,9 +85,9 @@ def nudged_prices(search: Search, master: Master, result: Result) -> np.ndarray:
             nudged = _run(search, master)
             if nudged.status != "optimal" or nudged.values is None:
                 break
-            ordering = search.split(master.duals(nudged)).ordering
+            split = search.split(master.duals(nudged))
             tolerance = 1e-13 * search.instance.stake
-            if not master.add_missing_rows(nudged.values, tolerance, tolerance) + master.grow(ordering, ordering):
+            if not master.add_missing_rows(nudged.values, tolerance, tolerance) + _grow(search, master, split):
                 if nudged.values[master.misses].max() <= TOLERANCE:
                     prices[row] = master.prices(nudged)[row]
                 break

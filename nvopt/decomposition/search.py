@@ -27,10 +27,9 @@ class Duals:
 class Split:
     """The items' own best answers to some duals."""
 
-    duals: Duals
     bound: float
     ordering: Floats  # each item's best stock if it is ordered
-    least: Floats  # each item's least priced loss, comparable with `Search.priced_losses`
+    gains: Floats  # what that gains over not ordering; empty unless some item is optional
 
 
 class Search:
@@ -82,9 +81,9 @@ class Search:
         """The weight at or below each item's best stock, when a unit ordered costs ``unit_prices`` more."""
         return (self.weighted.total * self.instance.table.underage - unit_prices) * self._inverse_slope
 
-    def respond(self, unit_prices: Floats, low: Floats) -> Floats:
-        """Each item's best stock from ``low`` up, in any amount, under the weights last given to ``weighted``."""
-        return np.minimum(np.maximum(self.weighted.quantiles(self.critical_weights(unit_prices)), low), self.high)
+    def respond(self, unit_prices: Floats) -> Floats:
+        """Each item's best stock if it is ordered, in any amount, under the weights last given to ``weighted``."""
+        return np.minimum(np.maximum(self.weighted.quantiles(self.critical_weights(unit_prices)), self.low), self.high)
 
     def priced_losses(self, stock: Floats, duals: Duals) -> Floats:
         """Each item's weighted loss plus the price of what it uses, if it is ordered up to ``stock``."""
@@ -100,20 +99,18 @@ class Search:
         """The Lagrangian bound of any allowed duals. It respects packs, minimums and fixed costs."""
         if getattr(self.weighted, "weights", None) is not duals.weights:
             self.weighted.weigh(duals.weights)
-        ordering = stock = self.respond(duals.prices @ self.links.uses, self.low)
-        skipped = np.zeros(len(stock), dtype=bool)
-        least = np.empty(0)
-        if self.is_discrete:
-            below, above = self.on_lattice(stock, np.floor), self.on_lattice(stock, np.ceil)
-            at_below, at_above = self.priced_losses(below, duals), self.priced_losses(above, duals)
-            ordering, least = np.where(at_below <= at_above, below, above), np.minimum(at_below, at_above)
-            at_nothing = np.where(self.rules.optional, self.demand.item_losses(self.on_hand, duals.weights), np.inf)
-            skipped, least = at_nothing <= least, np.minimum(at_nothing, least)
-            stock = np.where(skipped, self.on_hand, ordering)
+        ordering, gains = self.respond(duals.prices @ self.links.uses), np.empty(0)
+        if self.rules.pack.any():
+            below, above = self.on_lattice(ordering, np.floor), self.on_lattice(ordering, np.ceil)
+            ordering = np.where(self.priced_losses(below, duals) <= self.priced_losses(above, duals), below, above)
+        stock = ordering
+        if self.rules.optional.any():
+            gains = self.demand.item_losses(self.on_hand, duals.weights) - self.priced_losses(ordering, duals)
+            stock = np.where(self.rules.optional & (gains <= 0), self.on_hand, ordering)
         orders = stock - self.on_hand
         used = self.links.uses @ orders + self.links.counts @ (orders > 0)
         bound = duals.weights @ self.demand.losses(stock) + duals.prices @ used
-        return Split(duals, bound - self.links.priced_limits(duals.prices) - duals.priced_risk_limits, ordering, least)
+        return Split(bound - self.links.priced_limits(duals.prices) - duals.priced_risk_limits, ordering, gains)
 
     def prove(self, duals: Duals) -> Split:
         """``split``, keeping the bound if it is the best so far."""

@@ -6,95 +6,120 @@ outside it lose at least the margin more than the continuous bound. That keeps t
 
 import numpy as np
 
-from nvopt.core.checks import Flags, Floats
+from nvopt.core.checks import Floats, Integers
 from nvopt.core.rules import TOLERANCE
 from nvopt.core.solution import NoFeasibleOrdersError
 from nvopt.decomposition.master import Master
 from nvopt.decomposition.refining import refine
 from nvopt.decomposition.search import Search, Split
-from nvopt.lp.highs import Result
+from nvopt.lp.highs import Entries, Highs, Result
 
-# Closing the last digits of a MILP's gap can take for ever. Without a time limit, the search gives up after this.
-DEFAULT_SECONDS = 30.0
+# Closing the last digits of a MILP's gap can take for ever. Without a time limit the search gives up: soon where the
+# gap is too small to matter in practice, and later otherwise.
+_SMALL_GAP, _SECONDS_AT_SMALL_GAP, _SECONDS = 1e-4, 10.0, 60.0
 _FIRST_MOVES = 8
 _NODES_PER_TRIAL = 50
 DEBUG = False
 
 
-def search_whole(search: Search, master: Master, relaxed: Result) -> None:
-    clock = search.clock
-    deadline = clock.elapsed + DEFAULT_SECONDS if np.isinf(clock.limit) else clock.limit
-    moves, margin = _FIRST_MOVES, 0.0
-    while not search.is_done and clock.elapsed < deadline:
+def search_whole(search: Search, master: Master) -> None:
+    clock, started = search.clock, search.clock.elapsed
+
+    def seconds_left() -> float:
+        if np.isfinite(clock.limit):
+            return clock.remaining
+        return started + (_SECONDS_AT_SMALL_GAP if search.gap <= _SMALL_GAP else _SECONDS) - clock.elapsed
+
+    moves, first = _FIRST_MOVES, True
+    while not search.is_done and seconds_left() > 0 and refine(search, master, search.wanted_gap):
         clock.report("searching whole numbers", search.gap)
-        split = search.prove(master.duals(relaxed))
-        floor = min(split.bound, master.loss(relaxed.bound))
-        needed = search.loss - floor - 0.9 * search.slack(search.loss) if search.orders is not None else np.inf
-        costs = np.sort(_move_costs(master, relaxed)[master.columns.whole])
-        costs = costs[costs > 1e-9 * master.money]
-        widest = 4 * max(margin, costs[-1] if len(costs) else 1e-3 * master.money)
-        margin = min(costs[moves] if moves < len(costs) else widest, needed)
-        covered = _cover(search, master, split, margin)
-        # New columns and rows need their prices.
-        relaxed_again = master.highs.run(clock)
-        if relaxed_again.status != "optimal":
+        outer, outer_upper = master.outer_columns()
+        relaxed = master.highs.run(clock)
+        if relaxed.status != "optimal":
             return
-        floor = min(floor, master.loss(relaxed_again.bound))
-        held = master.columns.whole & (_move_costs(master, relaxed_again) > margin)
-        everything = covered and not held.any()
-        last = everything or margin >= needed
-        bound, finished = _solve_milp(search, master, relaxed_again, held, last, deadline - clock.elapsed)
+        trial = _Trial(search, master, relaxed, moves)
+        # The first trial looks for good orders inside the boxes. Later ones cover all orders, so they give bounds.
+        bound, settled = trial.run(outer, 0 * outer_upper if first else outer_upper, seconds_left())
         if DEBUG:
             print(
-                f"{clock.elapsed:.2f} moves {moves} margin {margin:.3g} needed {needed:.3g} free {(master.columns.whole & ~held).sum()} {master.highs.size} bound {bound} floor {floor} loss {search.loss} gap {search.gap:.1e}"
+                f"{clock.elapsed:.2f} moves {moves} margin {trial.margin:.3g} {trial.is_last} {settled} {master.highs.size} bound {bound} floor {trial.floor} loss {search.loss} gap {search.gap:.1e}"
             )
-        if everything and bound == np.inf and search.orders is None:
-            raise NoFeasibleOrdersError
-        search.bound = max(search.bound, min(bound, np.inf if everything else floor + margin, search.loss))
-        if last and finished:
-            return
-        moves *= 1 if last else 4
-        if not search.is_done:
-            relaxed = refine(search, master, search.wanted_gap) or relaxed_again
-            if len(relaxed.column_duals) < master.highs.size[1]:
+        if not first:
+            bound = min(bound, trial.floor + trial.margin)
+            if bound == np.inf and search.orders is None:
+                raise NoFeasibleOrdersError
+            search.bound = max(search.bound, min(bound, search.loss))
+            if trial.is_last and settled:
                 return
+            moves *= 4 if settled else 2
+        moves, first = min(moves, len(master.columns.numbers)), False
 
 
-def _move_costs(master: Master, result: Result) -> Floats:
-    return np.abs(result.column_duals[master.columns.numbers]) * master.money
+class _Trial:
+    """One MILP, with about ``moves`` of the cheapest whole-number moves free."""
+
+    def __init__(self, search: Search, master: Master, relaxed: Result, moves: int) -> None:
+        self.search, self.master = search, master
+        split = search.prove(master.duals(relaxed))
+        self.floor = min(split.bound, master.loss(relaxed.bound))
+        self._whole, self._costs, self._resting = _moves(master, relaxed, split)
+        needed = np.inf if search.orders is None else search.loss - self.floor - 0.9 * search.slack(search.loss)
+        costs = np.sort(self._costs[self._costs > 1e-9 * master.money])
+        self.margin = min(float(costs[moves]) if moves < len(costs) else np.inf, needed)
+        self.is_last = self.margin >= needed
+
+    def run(self, outer: Integers, outer_upper: Floats, seconds: float) -> tuple[float, bool]:
+        """Gives the MILP's bound, and whether the MILP lacked no row and no column at its answer."""
+        search, master, stake = self.search, self.master, self.search.instance.stake
+        slack = search.slack(self.floor)
+        milp = master.highs.copy(mip_abs_gap=0.4 * slack / master.money, mip_heuristic_run_feasibility_jump=False)
+        if not self.is_last:
+            milp.set_options(mip_max_nodes=_NODES_PER_TRIAL)
+        held = self._costs > self.margin
+        milp.set_column_bounds(self._whole[held], self._resting[held], self._resting[held])
+        milp.set_column_bounds(outer, 0, outer_upper)
+        milp.set_column_bounds(master.misses, 0, 0)
+        whole = [
+            _add_pack_counts(milp, master),
+            master.drops[master.drops >= 0],
+            master.extras[search.links.extra_integer],
+        ]
+        milp.set_integer(np.concatenate(whole))
+        result = milp.run(search.clock, max(seconds, 0))
+        if result.status == "infeasible":
+            return np.inf, True
+        if result.values is None:
+            return master.loss(result.bound), True
+        stock = master.stock(result.values)
+        search.offer(stock, result.values[master.extras])
+        added = master.add_missing_rows(result.values, max(0.3 * slack, 1e-14 * stake), TOLERANCE * stake)
+        if (result.values[outer] > TOLERANCE).any():
+            # Tangents flatter all items alike, so all that are in play get room, not just those that moved.
+            playing = ~search.rules.optional | (result.values[master.drops] < 0.5)
+            added += master.grow(np.where(playing, -np.inf, master.centre), np.where(playing, np.inf, master.centre))
+        return master.loss(result.bound), not added
 
 
-def _cover(search: Search, master: Master, split: Split, margin: float) -> bool:
-    """Grow the boxes until all stock outside them costs at least ``margin``. Tells whether nothing is outside."""
-    boxes, pack = master.boxes, search.rules.pack
-    while True:
-        below = search.priced_losses(np.maximum(boxes.low - pack, search.low), split.duals) - split.least
-        above = search.priced_losses(np.minimum(boxes.high + pack, search.high), split.duals) - split.least
-        down = np.where(below < margin, -np.inf, split.ordering)
-        if not master.grow(down, np.where(above < margin, np.inf, split.ordering)):
-            return not (boxes.can_fall.any() or boxes.can_rise.any())
-
-
-def _solve_milp(
-    search: Search, master: Master, relaxed: Result, held: Flags, last: bool, seconds: float
-) -> tuple[float, bool]:
-    """Gives the MILP's bound, and whether its answer stands: solved in full, with no row missing."""
-    assert relaxed.values is not None
-    slack = search.slack(master.loss(relaxed.bound))
-    milp = master.highs.copy(mip_abs_gap=0.4 * slack / master.money)
-    if not last:
-        milp.set_options(mip_max_nodes=_NODES_PER_TRIAL)
+def _add_pack_counts(milp: Highs, master: Master) -> Integers:
+    """One whole number for each item's change in packs. Branching on single steps would be far slower."""
     columns = master.columns
-    resting = np.round(relaxed.values[columns.numbers[held]])
-    milp.set_column_bounds(columns.numbers[held], resting, resting)
-    milp.set_column_bounds(master.misses, 0, 0)
-    milp.set_integer(np.concatenate([columns.numbers[columns.whole], master.extras[search.links.extra_integer]]))
-    result = milp.run(search.clock, max(seconds, 0))
-    if result.status == "infeasible":
-        return np.inf, True
-    if result.values is None:
-        return master.loss(result.bound), result.status != "stopped"
-    search.offer(master.stock(result.values), result.values[master.extras])
-    stake = search.instance.stake
-    added = master.add_missing_rows(result.values, max(0.3 * slack, 1e-14 * stake), TOLERANCE * stake)
-    return master.loss(result.bound), result.status == "optimal" and not added
+    steps = columns.whole & (columns.numbers != master.drops[columns.items])
+    items, rows = np.unique(columns.items[steps], return_inverse=True)
+    search, pack = master.search, master.search.rules.pack[items]
+    ends = (np.round((end - master.centre)[items] / pack) for end in (search.low, search.high))
+    counts = milp.add_columns(np.zeros(len(items)), *ends)
+    moves = Entries.of(rows, columns.numbers[steps], np.sign(columns.change[steps]))
+    milp.add_rows(0, np.zeros(len(items)), moves, Entries.of(np.arange(len(items)), counts, -1.0))
+    return counts
+
+
+def _moves(master: Master, relaxed: Result, split: Split) -> tuple[Integers, Floats, Floats]:
+    """The whole-number columns, what moving each by 1 costs at least, and where each rests."""
+    assert relaxed.values is not None
+    columns, optional = master.columns, np.flatnonzero(master.drops >= 0)
+    steps = columns.numbers[columns.whole & (columns.upper > 0) & ~np.isin(columns.numbers, master.drops)]
+    return (
+        np.concatenate([steps, master.drops[optional]]),
+        np.concatenate([np.abs(relaxed.column_duals[steps]) * master.money, np.abs(split.gains[optional])]),
+        np.concatenate([np.round(relaxed.values[steps]), split.gains[optional] < 0]),
+    )

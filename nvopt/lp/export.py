@@ -48,4 +48,6 @@ def file_format(path: PathLike) -> str:
 def write_model(model: Any, path: PathLike) -> None:
     compile_model(model)  # refuses what is not linear, in the same words as `solve`
     with replacing(path) as scratch:
-        model.write(str(scratch), format=file_format(path), io_options={"labeler": _Labels()}, int_marker=True)
+        model.write(str(scratch), format=file_format(path), io_options={"labeler": _Labels()})
+        if file_format(path) == "mps":  # Pyomo's way to say "no upper bound" makes readers warn
+            scratch.write_text(re.sub(r"(?m)^ UI (BOUND \S+) 10E20$", r" PL \1", scratch.read_text()))

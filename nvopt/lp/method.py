@@ -19,6 +19,8 @@ from nvopt.lp.model import origin_of
 _MOST_CUT_ROUNDS = 500
 _MOST_NUDGED_ROWS = 50
 _INTERIOR_POINT_ROWS = 5000
+# Simplex can end without a verdict on a barely infeasible model, and presolve cannot tell infeasible from unbounded.
+_SECOND_OPINIONS = ({"solver": "ipm"}, {"solver": "simplex", "presolve": "off"})
 
 
 def scaled_program(model: Any, instance: Instance) -> ScaledProgram:
@@ -122,8 +124,10 @@ class _Run:
 
     def _checked(self, highs: Highs) -> Result:
         result = highs.run(self.clock)
-        if result.status not in ("optimal", "stopped"):  # presolve can misjudge tight limits, and cannot tell why
-            highs.set_options(presolve="off", solver="choose")
+        for options in _SECOND_OPINIONS:
+            if result.status in ("optimal", "stopped", "infeasible", "unbounded"):
+                break
+            highs.set_options(**options)
             highs.forget_basis()
             result = highs.run(self.clock)
         if result.status == "infeasible":

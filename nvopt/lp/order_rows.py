@@ -37,7 +37,7 @@ def order_rows(instance: Instance) -> OrderRows:
     from nvopt.lp.model import constrained_order_model
 
     model = constrained_order_model(instance)
-    if any(model.component_objects(pyo.Objective, active=True)):
+    if list(model.component_objects(pyo.Objective, active=True)):
         raise NeedsFullModelError("the constraints add an objective")
     if not all(order.is_continuous() for order in model.order.values()):
         raise NeedsFullModelError("the constraints change the orders' domain, as `pack_size` would")

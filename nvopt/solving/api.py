@@ -122,7 +122,7 @@ def evaluate(problem: Problem, orders: Any) -> Plan:
     if problem.constraints is not None:
         from nvopt.lp.feasibility import broken_constraints
 
-        instance = Instance(sampled_twin(judge, None)._variant(risk_limits=()))
+        instance = Instance(sampled_twin(judge, None)._variant(risk_limits=()), open_ended=True)
         instance.allow(vector)
         broken = broken_constraints(instance, vector)
     return judge.evaluated(vector, broken)

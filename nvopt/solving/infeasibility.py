@@ -85,7 +85,7 @@ def _conflict(problem: Problem, model: object | None) -> str | None:
     from nvopt.lp.feasibility import Rules
 
     try:
-        rules = Rules(Instance(problem._variant(risk_limits=())), Clock(_SECONDS_TO_EXPLAIN), model)
+        rules = Rules(Instance(problem._variant(risk_limits=()), open_ended=True), Clock(_SECONDS_TO_EXPLAIN), model)
     except NoFeasibleOrdersError:
         return "one of the constraints holds no variable that is free, and is false as it stands. Correct it."
     if rules.hold():
