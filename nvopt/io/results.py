@@ -1,0 +1,133 @@
+"""Plans and tables to files, and orders back from them."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import nvopt
+from nvopt.core.errors import InputError
+from nvopt.core.files import PathLike, check_target, replacing
+from nvopt.core.limits import Limit, RiskLimit
+from nvopt.core.plan import Plan, plain
+from nvopt.core.risk import RiskMeasure
+from nvopt.core.text import listed, quoted
+from nvopt.io.orders import FORMAT, FORMAT_VERSION, read_orders
+from nvopt.io.sheets import Rows, as_csv, as_workbook, rows_of
+
+__all__ = ["PLAN_SUFFIXES", "TABLE_SUFFIXES", "check_output", "plan_document", "read_orders", "save_plan", "save_table"]
+
+TABLE_SUFFIXES = (".csv", ".xlsx")
+PLAN_SUFFIXES = (*TABLE_SUFFIXES, ".json")
+
+
+def check_output(path: PathLike, inputs: Iterable[PathLike] = (), *, suffixes: Sequence[str] = PLAN_SUFFIXES) -> str:
+    """Refuse a path that cannot be written, is an input, or has none of the ``suffixes``. Gives its suffix."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"`path` must be a file's path, such as 'plan{suffixes[0]}'; found {type(path).__name__}.")
+    check_target(path, _paths(inputs))
+    suffix = Path(path).suffix.lower()
+    if suffix not in suffixes:
+        raise InputError(f"Cannot write {quoted(path)}: its ending says what to write. Use one of {listed(suffixes)}.")
+    return suffix
+
+
+def write_bytes(path: PathLike, data: bytes, inputs: Iterable[PathLike] = ()) -> None:
+    """Whole or not at all, and never over an input."""
+    with replacing(path, _paths(inputs)) as scratch:
+        scratch.write_bytes(data)
+
+
+def _paths(inputs: PathLike | Iterable[PathLike]) -> Iterable[PathLike]:
+    # One path is a sequence of letters, which would protect nothing.
+    return [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+
+
+def save_plan(
+    plan: Plan, path: PathLike, *, settings: Mapping[str, Any] | None = None, inputs: Iterable[PathLike] = ()
+) -> None:
+    """Write a plan, whole or not at all. ``read_orders`` reads its orders back.
+
+    Args:
+        plan: From ``solve`` or ``evaluate``.
+        path: A ``.csv`` file gets ``plan.by_item``. An ``.xlsx`` file gets sheets for the limits and a summary as well.
+            A ``.json`` file gets ``plan.to_dict()``, the format's and nvopt's versions, and the settings.
+        settings: What to record beside the problem's own settings, such as ``solve``'s options.
+        inputs: Files that must not be written over.
+    """
+    inputs = list(_paths(inputs))
+    suffix = check_output(path, inputs)
+    document = plan_document(plan, settings)
+    if suffix == ".json":
+        text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+        data = text.encode(errors="backslashreplace")
+    elif suffix == ".csv":
+        data = as_csv(rows_of(plan.by_item))
+    else:
+        limits = {"limits": rows_of(plan.by_capacity)} if len(plan.by_capacity) else {}
+        data = as_workbook({"orders": rows_of(plan.by_item), **limits, "summary": _summary(document)})
+    write_bytes(path, data, inputs)
+
+
+def save_table(frame: pd.DataFrame | pd.Series, path: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
+    """Write a study's table as ``.csv`` or ``.xlsx``, with its index unless that only counts the rows."""
+    inputs = list(_paths(inputs))
+    suffix = check_output(path, inputs, suffixes=TABLE_SUFFIXES)
+    rows = rows_of(frame.to_frame() if isinstance(frame, pd.Series) else frame)
+    name = "orders" if "order" in rows[0] else "table"
+    write_bytes(path, as_csv(rows) if suffix == ".csv" else as_workbook({name: rows}), inputs)
+
+
+def plan_document(plan: Plan, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """What a ``.json`` plan holds. ``settings`` cannot overrule what the problem itself says."""
+    if not isinstance(plan, Plan):
+        raise InputError(f"`plan` must be a Plan from solve or evaluate; found {type(plan).__name__}.")
+    if not isinstance(settings, Mapping | None):
+        raise InputError(f"`settings` must be a mapping, like {{'gap': 1e-6}}; found {type(settings).__name__}.")
+    problem = plan.problem
+    own = {
+        name: getattr(problem, name)
+        for name in ("risk", "outcome", "capacity", "risk_limits", "max_items", "constraints")
+    }
+    further = {name: value for name, value in (settings or {}).items() if name not in own}
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "nvopt_version": nvopt.__version__,
+        "settings": _plain_value(own | further),
+        **plan.to_dict(),
+    }
+
+
+def _plain_value(value: Any) -> Any:
+    if isinstance(value, RiskMeasure):
+        return value.to_dict()
+    if isinstance(value, Limit | RiskLimit):
+        given = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        return {name: _plain_value(each) for name, each in given.items() if each is not None}
+    if isinstance(value, Mapping):
+        return {str(name): _plain_value(each) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain_value(each) for each in value]
+    if isinstance(value, np.generic | np.ndarray):
+        return _plain_value(value.tolist())
+    if isinstance(value, float):
+        return plain(value)
+    if isinstance(value, str | int | None):
+        return value
+    return getattr(value, "__name__", type(value).__name__) if callable(value) else str(value)
+
+
+def _summary(document: Mapping[str, Any]) -> Rows:
+    """The document's single values, its settings and its remarks, a row each."""
+    single = {name: value for name, value in document.items() if isinstance(value, str | int | float)}
+    rows = [["name", "value"], *map(list, single.items())]
+    for name, value in document["settings"].items():
+        if name not in single and value not in (None, [], {}):
+            rows.append([name, json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value])
+    return rows + [[kind[:-1], remark] for kind in ("violations", "warnings", "notes") for remark in document[kind]]
