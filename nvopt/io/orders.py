@@ -1,6 +1,7 @@
 """Orders from a saved plan, or from a buyer's own order sheet."""
 
 import csv
+import dataclasses
 import io
 import json
 import math
@@ -87,8 +88,16 @@ def read_orders(path: Source, **options: Any) -> pd.Series:
     if not overrides and (pairs := _as_saved(_first_sheet(data, title) if kind == "workbook" else _csv(data), chosen)):
         return _series(pairs, title, remarks)
     if kind == "workbook":
-        return _from_table(tidy(read_workbook(data, title, chosen, remarks, _SHEET_WORDS)))
-    return _from_table(tidy(read_delimited(data, title, chosen, remarks)), is_csv=True)
+        return _from_table(_tidied(read_workbook(data, title, chosen, remarks, _SHEET_WORDS)))
+    return _from_table(_tidied(read_delimited(data, title, chosen, remarks)), is_csv=True)
+
+
+def _tidied(table: Table) -> Table:
+    """A cell that holds the text `=SUM(A1)` is a name, though it has the word for a total in it."""
+    texts = (text for column in table.columns if not column.cells.stored for text in column.cells.values)
+    names = {text for text in texts if text.startswith(("=", "'="))}
+    table.options = dataclasses.replace(table.options, items=table.options.items | names)
+    return tidy(table)
 
 
 def _series(pairs: Pairs, title: str, remarks: Remarks) -> pd.Series:

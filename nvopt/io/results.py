@@ -30,7 +30,7 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = (), *, suffixes: S
     """Refuse a path that cannot be written, is an input, or has none of the ``suffixes``. Gives its suffix."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"`path` must be a file's path, such as 'plan{suffixes[0]}'; found {type(path).__name__}.")
-    check_target(path, _paths(inputs))
+    check_target(path, as_paths(inputs))
     suffix = Path(path).suffix.lower()
     if suffix not in suffixes:
         raise InputError(f"Cannot write {quoted(path)}: its ending says what to write. Use one of {listed(suffixes)}.")
@@ -39,13 +39,13 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = (), *, suffixes: S
 
 def write_bytes(path: PathLike, data: bytes, inputs: Iterable[PathLike] = ()) -> None:
     """Whole or not at all, and never over an input."""
-    with replacing(path, _paths(inputs)) as scratch:
+    with replacing(path, as_paths(inputs)) as scratch:
         scratch.write_bytes(data)
 
 
-def _paths(inputs: PathLike | Iterable[PathLike]) -> Iterable[PathLike]:
+def as_paths(inputs: PathLike | Iterable[PathLike]) -> list[PathLike]:
     # One path is a sequence of letters, which would protect nothing.
-    return [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    return [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
 
 
 def save_plan(
@@ -60,7 +60,7 @@ def save_plan(
         settings: What to record beside the problem's own settings, such as ``solve``'s options.
         inputs: Files that must not be written over.
     """
-    inputs = list(_paths(inputs))
+    inputs = as_paths(inputs)
     suffix = check_output(path, inputs)
     document = plan_document(plan, settings)
     if suffix == ".json":
@@ -76,7 +76,7 @@ def save_plan(
 
 def save_table(frame: pd.DataFrame | pd.Series, path: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
     """Write a study's table as ``.csv`` or ``.xlsx``, with its index unless that only counts the rows."""
-    inputs = list(_paths(inputs))
+    inputs = as_paths(inputs)
     suffix = check_output(path, inputs, suffixes=TABLE_SUFFIXES)
     rows = rows_of(frame.to_frame() if isinstance(frame, pd.Series) else frame)
     name = "orders" if "order" in rows[0] else "table"

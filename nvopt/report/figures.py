@@ -1,0 +1,101 @@
+"""The figures of a plan that both the plots and the page show."""
+
+import math
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from nvopt.core.checks import Floats
+from nvopt.core.errors import InputError, NvoptError, NvoptWarning
+from nvopt.core.outcomes import foresight_profit, quantile, scenario_regret
+from nvopt.core.plan import Plan
+from nvopt.core.problem import Problem
+from nvopt.core.scenarios import Scenarios
+from nvopt.core.spectra import CVaR, Mean
+from nvopt.core.text import figure
+from nvopt.solving.api import evaluate
+from nvopt.studies.neutral import risk_neutral_plan
+
+_USUAL_TAIL = 0.1
+_DRAWS = 2000
+_NEUTRAL_SECONDS = 60
+
+
+def money(value: float) -> str:
+    """An amount without a currency, as exact as a reader needs it.
+
+    >>> money(1234.56), money(-12.5), money(0.01234), money(-1e-13)
+    ('1,235', '−12.50', '0.0123', '0')
+    """
+    if not math.isfinite(value):
+        return "undefined" if math.isnan(value) else "−∞" if value < 0 else "∞"
+    text = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.2f}" if abs(value) >= 0.1 else figure(round(value, 9), 3)
+    return text.replace("-", "−")
+
+
+def bad_share(problem: Problem) -> float:
+    """The share of outcomes that count as bad: the measure's own tail, or else a risk limit's, or else a tenth."""
+    for risk in (problem.risk, *(limit.risk for limit in problem.risk_limits)):
+        steps = risk._steps()
+        if steps is not None and len(tails := steps.tails[steps.tails < 1]) == 1:
+            return float(tails[0])
+    return _USUAL_TAIL
+
+
+def bad_profit(plan: Plan, share: float) -> float:
+    """The mean of the worst ``share`` of profits."""
+    return 0.0 - plan._outcomes.loss(CVaR(tail=share), "profit")
+
+
+def period_word(problem: Problem) -> str:
+    """What one outcome is. Only consecutive dates prove a day: rows a week apart may be weeks, or Mondays."""
+    index = problem.demand._index if isinstance(problem.demand, Scenarios) else None
+    if isinstance(index, pd.DatetimeIndex) and index.unique().sort_values().diff().min() == pd.Timedelta(days=1):
+        return "day"
+    return "period"
+
+
+def comparison(plan: Plan, neutral: Plan | None) -> tuple[Plan | None, tuple[str, ...]]:
+    """The risk-neutral plan where it differs from ``plan``, and anything to say about it."""
+    problem = plan.problem
+    if neutral is None:
+        if problem.risk == Mean() and not problem.risk_limits and plan.status == "optimal":
+            return None, ()
+        try:
+            with warnings.catch_warnings(action="ignore", category=NvoptWarning):  # they are about other orders
+                neutral = risk_neutral_plan(plan, time_limit=_NEUTRAL_SECONDS)
+        except NvoptError as error:
+            return None, (f"There is no risk-neutral plan to compare with. {error}",)
+    elif not isinstance(neutral, Plan):
+        raise InputError(f"`neutral` must be the Plan that risk_neutral_plan gives; found {type(neutral).__name__}.")
+    elif neutral.problem is not problem:
+        neutral = evaluate(problem, neutral)
+    return None if np.allclose(neutral._orders, plan._orders, rtol=1e-7, atol=0) else neutral, neutral.notes
+
+
+def demand_quantiles(problem: Problem, shares: tuple[float, ...]) -> Floats:
+    """Items × shares."""
+    if not isinstance(problem.demand, Scenarios):
+        return _of_distribution(problem, np.array(shares))
+    chances = problem.demand.probabilities
+    return np.array([[quantile(values, chances, share) for share in shares] for values in problem.demand._values])
+
+
+def ranked_profits(plan: Plan) -> tuple[Floats, Floats]:
+    """The profits from worst to best, and the cumulative probabilities before, between and after them."""
+    problem = plan.problem
+    if isinstance(problem.demand, Scenarios):
+        demand, chances = problem.demand._values, problem.demand.probabilities
+    else:
+        demand, chances = _of_distribution(problem, (np.arange(_DRAWS) + 0.5) / _DRAWS), np.full(_DRAWS, 1 / _DRAWS)
+    profits = foresight_profit(problem._table, demand) - scenario_regret(problem._table, demand, plan._orders)
+    ranking = np.argsort(profits)
+    ranking = ranking[chances[ranking] > 0]
+    return profits[ranking], np.append(0.0, np.cumsum(chances[ranking]))
+
+
+def _of_distribution(problem: Problem, shares: Floats) -> Floats:
+    from nvopt.analytic.item import SingleItem
+
+    return SingleItem.of(problem).demand.quantile(shares)[None, :]

@@ -1,0 +1,125 @@
+"""The report: one HTML page that needs no other file, no script and no network."""
+
+import base64
+import io
+import re
+from collections.abc import Callable, Iterable
+from importlib import resources
+from typing import Any
+from warnings import catch_warnings, filterwarnings
+
+import nvopt
+from nvopt.core.errors import missing_extra
+from nvopt.core.files import PathLike
+from nvopt.core.plan import Plan
+from nvopt.core.text import printable
+from nvopt.io.results import as_paths, check_output, write_bytes
+from nvopt.report import style, wording
+from nvopt.report.figures import comparison, period_word
+from nvopt.report.plan_plots import NAMED_ITEMS, draw_profit, orders_height, plot_objective, plot_orders
+
+REPORT_SUFFIXES = (".html", ".htm")
+# Narrow enough for a picture's text to be read on a phone.
+_INCHES = 4.9
+# Text stays text, which the browser draws in any script. The salt makes the same plan give the same bytes.
+_SVG = {"svg.fonttype": "none", "svg.hashsalt": "nvopt", "font.size": 10.5}
+
+
+def check_report(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse a bad path or a missing extra, which is better known before a long solve."""
+    check_output(path, inputs, suffixes=REPORT_SUFFIXES)
+    style.require_matplotlib("The report")
+    try:
+        import jinja2  # noqa: F401
+    except ImportError:
+        raise missing_extra("The report", "report") from None
+
+
+def write_report(
+    plan: Plan,
+    path: PathLike,
+    *,
+    neutral: Plan | None = None,
+    title: str | None = None,
+    notes: Iterable[str] = (),
+    warnings: Iterable[str] = (),
+    inputs: Iterable[PathLike] = (),
+) -> None:
+    """Write a page for a buyer: what to order, what to expect, a bad day, the limits, assumptions and warnings.
+
+    Args:
+        plan: From ``solve`` or ``evaluate``.
+        path: An ``.html`` file. It is written whole or not at all.
+        neutral: ``risk_neutral_plan(plan)``, which is solved here unless given.
+        title: The page's heading.
+        notes: Sentences to add to what was assumed.
+        warnings: Sentences to add to the plan's own warnings.
+        inputs: Files that must not be written over.
+    """
+    inputs = as_paths(inputs)
+    check_report(path, inputs)
+    neutral, remarks = comparison(style.expect(plan, Plan, "solve or evaluate"), neutral)
+    warnings = _sentences(plan.warnings, warnings)
+    page = _template().render(
+        title=title or "Order plan",
+        version=nvopt.__version__,
+        plan=plan,
+        period=period_word(plan.problem),
+        is_long=len(plan._orders) > NAMED_ITEMS,
+        standing=wording.standing(plan),
+        aim=wording.aim(plan),
+        headlines=wording.headlines(plan),
+        warnings=warnings,
+        orders=wording.order_columns(plan, neutral),
+        has_fractions=wording.has_fractions(plan),
+        expectations=wording.expectations(plan),
+        bad_periods=wording.bad_periods(plan, neutral),
+        comparison=None if neutral is None else wording.comparison_columns(plan, neutral),
+        limits=wording.limit_columns(plan),
+        limit_remarks=list(wording.limit_remarks(plan)),
+        assumptions=[
+            sentence
+            for sentence in _sentences(wording.assumptions(plan), notes, plan.notes, remarks)
+            if sentence not in warnings
+        ],
+        pictures={
+            "orders": _picture(lambda ax: plot_orders(plan, ax), orders_height(plan)),
+            "objective": _picture(lambda ax: plot_objective(plan, ax)),
+            "profit": _picture(lambda ax: draw_profit(plan, neutral, ax)),
+        },
+    )
+    write_bytes(path, page.encode(), inputs)
+
+
+def _sentences(*groups: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(str(each) for group in groups for each in ([group] if isinstance(group, str) else group)))
+
+
+def _template() -> Any:
+    import jinja2
+    from markupsafe import Markup, escape
+
+    def prose(text: str) -> Markup:
+        """Messages put names between backticks."""
+        return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(printable(" ".join(text.split("\n")))))))
+
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(prose=prose, printable=printable)
+    return environment.from_string(resources.files("nvopt.report").joinpath("page.html").read_text(encoding="utf-8"))
+
+
+def _picture(draw: Callable[[Any], object], height: float = 3.6) -> str:
+    """A plot as a data address. It uses neither pyplot nor the user's style."""
+    import matplotlib.style
+    from matplotlib.figure import Figure
+
+    stream = io.StringIO()
+    with matplotlib.style.context(["default", _SVG]), catch_warnings():
+        filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")  # the browser has the fonts
+        picture = Figure(figsize=(_INCHES, height), layout="constrained")
+        draw(picture.add_subplot())
+        picture.savefig(stream, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    drawing = "<svg" + stream.getvalue().partition("<svg")[2].replace("\ufffe", "").replace("\uffff", "")
+    return "data:image/svg+xml;base64," + base64.b64encode(drawing.encode()).decode()

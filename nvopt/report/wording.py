@@ -1,0 +1,236 @@
+"""A plan in a buyer's words: the sentences and tables of the report, as plain text."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nvopt.core.items import Item
+from nvopt.core.plan import Plan
+from nvopt.core.scenarios import Scenarios
+from nvopt.core.spectra import Mean
+from nvopt.core.text import figure, listed, percent
+from nvopt.report.figures import bad_profit, bad_share, money, period_word
+from nvopt.solving.plans import Judge
+
+# Relative: a limit this close to its use is reached.
+_REACHED = 1e-6
+
+
+class Column(NamedTuple):
+    """A ``minor`` column is left out on a phone."""
+
+    header: str
+    cells: list[str]
+    minor: bool = False
+
+
+def units(value: float, places: int = 1) -> str:
+    """A quantity without needless zeros.
+
+    >>> units(1200.0), units(7.456, 2), units(0.00123)
+    ('1,200', '7.46', '0.0012')
+    """
+    if not np.isfinite(value):
+        return money(value)
+    if abs(value) < 1:
+        return figure(round(value, 9), places + 1)
+    return f"{value:,.{places}f}".rstrip("0").rstrip(".")
+
+
+def chance(share: float) -> str:
+    """A whole percentage that never turns "rarely" into "never".
+
+    >>> chance(0.256), chance(0.001), chance(0.999), chance(0)
+    ('26%', '<1%', '>99%', '0%')
+    """
+    if not np.isfinite(share):
+        return money(np.nan)
+    return "<1%" if 1e-9 < share <= 0.005 else ">99%" if 0.995 <= share < 1 - 1e-9 else f"{abs(share):.0%}"
+
+
+def _order(order: float, item: Item) -> str:
+    return figure(order, 10) if item.pack_size else units(order, 2)
+
+
+def _spend(plan: Plan) -> Any:
+    table = plan.problem._table
+    return table.cost * plan._orders + table.fixed_cost * (plan._orders > 0)
+
+
+def standing(plan: Plan) -> str:
+    """How good the orders are known to be."""
+    if plan.violations:
+        return "These orders break the rules below. They are valued all the same."
+    if plan.gap is None:
+        return "These orders were given, not optimised. They keep to every rule."
+    if plan.status == "optimal":
+        within = f", to within {percent(plan.gap)}" if plan.gap > 1e-6 else ""
+        return f"These orders are proven to be the best for the aim and the limits{within}."
+    room = abs(plan.objective - plan.bound) if plan.bound is not None else np.inf
+    better = f"The best orders could score up to {money(room)} better." if np.isfinite(room) else ""
+    return f"These orders keep to every rule, but are not proven to be the best. {better}".strip()
+
+
+def aim(plan: Plan) -> str:
+    problem = plan.problem
+    best = "highest profit" if problem.outcome == "profit" else "lowest regret"
+    text = (
+        f"The aim is the {best}, {problem.risk.describe()}. By that score, these orders reach {money(plan.objective)}."
+    )
+    if problem.outcome == "regret":
+        text += " Regret is the money lost by having too much or too little, against knowing demand beforehand."
+    return text
+
+
+def headlines(plan: Plan) -> list[tuple[str, str]]:
+    period, count = period_word(plan.problem), np.count_nonzero(plan._orders)
+    if len(plan._orders) == 1:
+        order = _order(plan.quantity, plan.problem._table.items[0]), "units to order"
+    else:
+        order = f"{count:,} of {len(plan._orders):,}", "items to order"
+    return [
+        order,
+        (money(_spend(plan).sum()), "cost of the order"),
+        (money(plan.expected_profit), f"profit on an average {period}"),
+        (money(bad_profit(plan, bad_share(plan.problem))), f"profit on a bad {period}"),
+    ]
+
+
+def order_columns(plan: Plan, neutral: Plan | None) -> list[Column]:
+    table, figures = plan.problem._table, plan._figures
+    columns = [
+        Column("Item", list(map(str, table.names))),
+        Column("Order", list(map(_order, plan._orders, table.items))),
+    ]
+    if table.on_hand.any():
+        columns.append(Column("On hand", list(map(units, table.on_hand)), minor=True))
+    columns += [
+        Column("Cost", list(map(money, _spend(plan))), minor=True),
+        Column("Average demand", list(map(units, figures["mean_demand"]))),
+        Column("Chance of running short", list(map(chance, 1 - figures["service_level"]))),
+        Column("Left over on average", list(map(units, figures["leftover"])), minor=True),
+    ]
+    if neutral is not None:
+        columns.append(Column("Risk-neutral order", list(map(_order, neutral._orders, table.items)), minor=True))
+    return columns
+
+
+def has_fractions(plan: Plan) -> bool:
+    loose = np.isnan(plan.problem._table.field("pack_size"))
+    return plan.method != "evaluate" and bool((loose & (np.abs(plan._orders - plan._orders.round()) > 1e-9)).any())
+
+
+def expectations(plan: Plan) -> list[str]:
+    period, figures = period_word(plan.problem), plan._figures
+    low, high = money(plan.profit_quantile(0.1)), money(plan.profit_quantile(0.9))
+    usual = f"is {low}" if low == high else f"lies between {low} and {high}"
+    sentences = [f"Profit averages {money(plan.expected_profit)} a {period}. On at least 8 {period}s in 10 it {usual}."]
+    demand, stock = figures["mean_demand"].sum(), figures["stock"].sum()
+    if 0 < demand < np.inf and stock > 0:
+        sentences.append(
+            f"Counted in units, stock meets {chance(1 - figures['shortfall'].sum() / demand)} of demand, "
+            f"and {chance(figures['leftover'].sum() / stock)} of the stock is left over."
+        )
+    return sentences
+
+
+def bad_periods(plan: Plan, neutral: Plan | None) -> list[str]:
+    period, share = period_word(plan.problem), bad_share(plan.problem)
+    bad = bad_profit(plan, share)
+    sentences = [
+        f"A bad {period} is one of the worst {percent(share)}. Profit is then {money(plan.profit_quantile(share))} or "
+        f"less, and {money(bad)} on average. The chance of a loss on any one {period} is "
+        f"{chance(plan.miss_probability(0))}."
+    ]
+    if isinstance(plan.problem.demand, Scenarios):
+        sentences[0] += f" The worst {period} in the data would give {money(plan.profit_quantile(0))}."
+    if neutral is not None:
+        sentences.append(
+            "The risk-neutral plan seeks the best average, whatever the risk. Against it, these orders earn "
+            f"{_change(plan.expected_profit - neutral.expected_profit)} on average, and "
+            f"{_change(bad - bad_profit(neutral, share))} on a bad {period}."
+        )
+    return sentences
+
+
+def _change(amount: float) -> str:
+    size = money(abs(amount))
+    return "the same" if size == "0" else f"{size} {'more' if amount > 0 else 'less'}"
+
+
+def comparison_columns(plan: Plan, neutral: Plan) -> list[Column]:
+    period, share = period_word(plan.problem), bad_share(plan.problem)
+    names = ["Average profit", f"Profit on a bad {period}", "Chance of a loss", "Cost of the order"]
+
+    def cells(each: Plan) -> list[str]:
+        amounts = money(each.expected_profit), money(bad_profit(each, share))
+        return [*amounts, chance(each.miss_probability(0)), money(_spend(each).sum())]
+
+    return [Column("", names), Column("This plan", cells(plan)), Column("Risk-neutral", cells(neutral))]
+
+
+def limit_columns(plan: Plan) -> list[Column]:
+    """The capacities, those that matter first. No columns where there are none."""
+    rows = []
+    for name, used, least, most, price in plan.by_capacity.itertuples():
+        slack = _REACHED * abs(used)
+        if used > most + slack or used < least - slack:
+            state = 0, "Broken"
+        elif used >= most - slack or used <= least + slack:
+            state = 1, "Fully used" if used >= most - slack else "At its minimum"
+        else:  # whole packs can leave a little of a limit that binds
+            state = (2, "Binds") if abs(price) > 1e-9 else (3, "Room to spare")
+        allowed = [f"{word} {units(end, 2)}" for word, end in (("at least", least), ("at most", most)) if end == end]
+        rows.append((state[0], name, f"{units(used, 2)} ({', '.join(allowed)})", state[1], money(price)))
+    rows.sort(key=lambda row: row[0])
+    headers = ["Limit", "Used", "State", *["One more unit is worth"] * bool(plan.shadow_prices)]
+    return [Column(header, [row[place] for row in rows]) for place, header in enumerate(headers, 1) if rows]
+
+
+def limit_remarks(plan: Plan) -> Iterator[str]:
+    """What the prices mean, and the rules that are no capacity."""
+    problem, orders = plan.problem, plan._orders
+    if any(abs(price) > 1e-9 for price in plan.shadow_prices.values()):
+        score = f"{'average' if problem.risk == Mean() else 'risk-adjusted'} {problem.outcome}"
+        yield (
+            f"The worth is how much the {score} improves if the limit is one unit higher. It holds for small changes, "
+            "and comes on top of paying for the extra goods."
+            + " Below zero, a lower minimum would help."
+            * (min(plan.shadow_prices.values()) < -1e-9)
+        )
+    for limit in problem.risk_limits:
+        loss = plan._outcomes.loss(limit.risk, problem.outcome)
+        binds = ", so it binds" * bool(np.isclose(loss, limit._largest_loss, rtol=_REACHED, atol=1e-9))
+        yield f"A risk limit asks for {limit}. These orders give {money(problem._sign * loss)}{binds}."
+    if problem.max_items is not None:
+        yield f"At most {problem.max_items:,} different items may be ordered; {np.count_nonzero(orders):,} are."
+    table = problem._table
+    ends = {"max_order": table.field("max_order"), "moq": table.field("moq"), **Judge.of(problem).rules.floors}
+    for rule, end in ends.items():
+        held = np.isclose(orders, end, rtol=_REACHED, atol=0) & ((end > 0) | (rule == "max_order"))
+        if held.any():
+            yield f"The order is just what `{rule}` sets for {listed(table.index[held])}."
+    if packed := [name for name, item in zip(table.names, table.items, strict=True) if item.pack_size]:
+        yield f"Only whole packs are allowed for {listed(packed)}."
+    if problem.constraints is not None:
+        yield "Further constraints, written in Python, apply too. Whether they bind is not shown."
+
+
+def assumptions(plan: Plan) -> list[str]:
+    demand, period = plan.problem.demand, period_word(plan.problem)
+    if isinstance(demand, Scenarios):
+        weights = "some counting more than others" if np.ptp(demand.probabilities) else "all equally likely"
+        source = (
+            f"one of {len(demand):,} {period}s in the data, {weights}" if len(demand) > 1 else "the one in the data"
+        )
+        sentences = [f"The coming {period} is taken to be like {source}. Nothing else is foreseen.", *demand.notes]
+    else:
+        from nvopt.core.distribution import describe_distribution
+
+        sentences = [f"Demand is taken to follow the distribution {describe_distribution(demand)}."]
+    return [
+        *sentences,
+        f"The order covers one {period}. What is left over earns its salvage value and is not carried forward.",
+        "Money is in the currency of the prices. Profit is after any penalty for lost sales, and before overheads.",
+    ]
