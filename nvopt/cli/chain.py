@@ -1,0 +1,104 @@
+"""``nvopt solve --by store``."""
+
+from typing import Any
+
+import pandas as pd
+
+from nvopt.cli.commands import unused
+from nvopt.cli.job import FAILED, Job, exit_code
+from nvopt.cli.plans import PLAN_SUFFIXES
+from nvopt.cli.screen import amount, amounts, grid, numbers, shares
+from nvopt.cli.settings import for_the_terminal
+from nvopt.core.errors import NvoptError
+from nvopt.core.text import listed, printable
+from nvopt.studies.many import Plans, solve_many
+
+_MOST_COLUMNS = 8
+# The warnings with which solve_many sums up; here each store's own are told instead.
+_SUMMARIES = ("There are warnings in the plans of", "There is no plan for")
+
+
+def solve_by(job: Job) -> int | None:
+    reason = "it is for one plan; choose one store with --where"
+    job.refuse("a model with `by`", unused(reason, "--report --details bootstrap"))
+    job.check_output(PLAN_SUFFIXES)
+    by = job.tree["by"]
+    with job.executor() as executor:
+        with job.working("Reading"):
+            stores = job.model.stores()
+        with job.working("Planning") as line:
+            plans = solve_many(stores, executor=executor, progress=line.counting, **job.solve_options)
+            job.warnings[:] = [warning for warning in job.warnings if not warning.startswith(_SUMMARIES)]
+            for warning, names in _grouped({name: plan.warnings for name, plan in plans.items()}).items():
+                job.hear(f"{by.capitalize()} {listed(names)}: {warning}")
+    document = plans.to_dict()
+    if (target := job.tree.get("profit_target")) is not None:
+        for name, plan in plans.items():
+            document["plans"][name] |= {"profit_target": target, "miss_probability": plan.miss_probability(target)}
+    if plans:
+        job.save(_orders(plans, by), document)
+    if job["json"]:
+        job.screen.json(document)
+    elif plans:
+        _show(job, plans, by)
+    return report_failures(job, plans.failures)
+
+
+def _grouped(said: dict[str, Any]) -> dict[str, list[str]]:
+    stores: dict[str, list[str]] = {}
+    for name, messages in said.items():
+        for message in messages:
+            stores.setdefault(message, []).append(name)
+    return stores
+
+
+def report_failures(job: Job, failures: dict[str, NvoptError]) -> int | None:
+    """Name each store that has no plan. The exit code is that of their cause, if they share one."""
+    for message, names in _grouped({name: [str(error)] for name, error in failures.items()}).items():
+        stores = listed(names, most=len(names))
+        job.screen.aside(f"No plan for {job.tree['by']} {stores}. {for_the_terminal(message)}", "Error")
+    codes = {exit_code(error) for error in failures.values()}
+    return None if not codes else codes.pop() if len(codes) == 1 else FAILED
+
+
+def _product(store: str, name: object) -> str:
+    return str(name).removeprefix(f"{store}/")
+
+
+def _orders(plans: Plans, by: str) -> pd.DataFrame:
+    tables = {
+        store: plan.by_item.set_axis([_product(store, name) for name in plan.orders.index])
+        for store, plan in plans.items()
+    }
+    return pd.concat(tables, names=[by, "item"])
+
+
+def _show(job: Job, plans: Plans, by: str) -> None:
+    screen, names = job.screen, list(plans)
+    names = [names[row] for row in screen.largest([plan.expected_profit for plan in plans.values()])]
+    shown, problem = [plans[name] for name in names], plans[names[0]].problem
+    orders = _orders(plans, by)["order"]
+    products = list(orders.index.unique("item"))
+    job.heading(f"What to order, by {by}")
+    if len(products) <= _MOST_COLUMNS:
+        cells = grid(orders.unstack().loc[names, products].to_numpy().T)
+        screen.table(by, names, dict(zip(map(printable, products), cells, strict=True)))
+    else:
+        rows = screen.largest(orders.tolist())
+        labels = ["/".join(label) for label in orders.index[rows]]
+        screen.table("item", labels, {"order": numbers(orders.iloc[rows])})
+        screen.left_out(len(rows), len(orders), "orders")
+    columns = {
+        f"risk-adjusted\n{problem.outcome}": amounts(plan.objective for plan in shown),
+        "expected\nprofit": amounts(plan.expected_profit for plan in shown),
+    }
+    if (target := job.tree.get("profit_target")) is not None:
+        columns[f"chance of less\nthan {target:g}"] = shares(plan.miss_probability(target) for plan in shown)
+    columns["status"] = [plan.status if plan.status == "optimal" else f"gap {plan.gap:.1g}" for plan in shown]
+    screen.table(by, names, columns)
+    screen.left_out(len(names), len(plans), "plans, by expected profit")
+    screen.say(
+        f"Risk-adjusted {problem.outcome} is {problem.risk.describe()}, for each {by} alone.",
+        f"Planned {len(plans):,} of {len(plans) + len(plans.failures):,}, with an expected profit of "
+        f"{amount(sum(plan.expected_profit for plan in plans.values()))} in all.",
+    )

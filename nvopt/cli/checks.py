@@ -1,0 +1,103 @@
+"""``nvopt check``."""
+
+from typing import Any
+
+import pandas as pd
+
+from nvopt.cli import decisions
+from nvopt.cli.chain import report_failures
+from nvopt.cli.commands import unused
+from nvopt.cli.job import FAILED, Job
+from nvopt.cli.plans import kind_of
+from nvopt.cli.settings import for_the_terminal
+from nvopt.cli.studies import records
+from nvopt.core.errors import NvoptError
+from nvopt.core.text import figure
+from nvopt.io.model_checks import check_utility
+from nvopt.io.model_values import WHOLE
+from nvopt.studies import decision_checks
+from nvopt.studies.cross_check import cross_check
+
+
+def check(job: Job) -> int | None:
+    job.check_output()
+    failures: dict[str, NvoptError] = {}
+    table = _comparisons(job, failures)
+    code = report_failures(job, failures)
+    if table is None:
+        return code
+    agree = bool(table["agrees"].all())
+    notes = [for_the_terminal(note) for note in table.attrs.get("notes", ())]
+    job.save(table)
+    if job["json"]:
+        job.screen.json({"agrees": agree and not failures and len(table) > 0, "checks": records(table), "notes": notes})
+    else:
+        _show(job, table, notes)
+    return code if agree and len(table) else FAILED
+
+
+def _comparisons(job: Job, failures: dict[str, NvoptError]) -> pd.DataFrame | None:
+    kind, options = kind_of(job), job.options(lp_size=WHOLE) | job.solve_options
+    if kind == "by":
+        return _of_stores(job, options, failures)
+    arguments: tuple[Any, ...] = ()
+    function: Any = cross_check
+    if kind is not None:
+        job.refuse(f"a check of `{kind}`", unused("it solves no LP", "--lp-size solve"))
+    if kind == "pricing":
+        function, options = decision_checks.check_pricing, decisions.pricing_arguments(job)
+    elif kind == "hedge":
+        function, arguments = decision_checks.check_hedge, (decisions.put_option(job),)
+    elif kind == "utility":
+        function, arguments = check_utility, (decisions.bounded_utility(job),)
+    arguments = () if kind == "pricing" else (job.problem(), *arguments)
+    with job.working("Checking"):
+        return function(*arguments, **options)
+
+
+def _of_stores(job: Job, options: dict[str, Any], failures: dict[str, NvoptError]) -> pd.DataFrame | None:
+    with job.working("Reading"):
+        stores = job.model.stores()
+    tables, notes = [], []
+    with job.working("Checking") as line:
+        for done, (store, make) in enumerate(stores.items()):
+            line.counting(done, len(stores))
+            try:
+                if isinstance(make, NvoptError):
+                    raise make
+                table = cross_check(make(), **options)
+            except NvoptError as error:
+                failures[store] = error
+                continue
+            notes += table.attrs["notes"]
+            tables.append(table.assign(check=f"{store}: " + table["check"]))
+    if not tables:
+        return None
+    whole = pd.concat(tables, ignore_index=True)
+    whole.attrs["notes"] = list(dict.fromkeys(notes))
+    return whole
+
+
+def _show(job: Job, table: pd.DataFrame, notes: list[str]) -> None:
+    screen, wrong = job.screen, table[~table["agrees"]]
+
+    def cells(column: str, digits: int) -> list[str]:
+        return ["" if pd.isna(value) else figure(value, digits) for value in table[column]]
+
+    job.heading("Each answer against an independent witness")
+    labels = [f"{row.check}: {row.method} against {row.witness}" for row in table.itertuples()]
+    columns = {
+        "total\norder": cells("order", 5),
+        "witness's\norder": cells("witness_order", 5),
+        "objective": cells("objective", 7),
+        "witness's\nobjective": cells("witness_objective", 7),
+        "differs\nby": cells("difference", 1),
+        "allowed": cells("tolerance", 1),
+        "verdict": ["agrees" if agrees else "DISAGREES" for agrees in table["agrees"]],
+    }
+    screen.table("", labels, columns, names_above=True)
+    screen.say(*(f"{row.check}: {for_the_terminal(row.note)}" for row in wrong.itertuples() if row.note), *notes)
+    if len(wrong):
+        screen.say(f"{len(wrong)} of {len(table)} comparisons disagree. Do not rely on this plan.")
+    else:
+        screen.say(f"All {len(table)} comparisons agree." if len(table) else "Nothing could be compared.")

@@ -1,0 +1,145 @@
+"""``nvopt solve`` for one item's price, hedge or utility."""
+
+from typing import Any
+
+import pandas as pd
+
+from nvopt.cli import plan_view as view
+from nvopt.cli.commands import unused
+from nvopt.cli.job import Job
+from nvopt.cli.plans import PLAN_SUFFIXES
+from nvopt.cli.screen import amount, amounts, numbers
+from nvopt.core.text import figure
+from nvopt.io.model_settings import require
+
+_ONE_PLAN = unused("it is for a plain order plan", "--report --details --workers --scheduler profit_target bootstrap")
+_OWN_SEARCH = unused("that is found by a search of its own", "solve")
+
+
+def pricing_arguments(job: Job) -> dict[str, Any]:
+    from nvopt.io import model_pricing
+
+    own = unused("its costs and its demand are given under `pricing`", "items item demand")
+    history = unused("it has no history of demand", "history censoring forecast similarity")
+    rules = unused("a price is chosen for profit, without limits", "outcome capacity max_items risk_limits constraints")
+    job.refuse("pricing", own | history | rules | _OWN_SEARCH)
+    with job.working("Reading"):
+        return model_pricing.pricing_arguments(job.model)
+
+
+def put_option(job: Job) -> Any:
+    from nvopt.studies.hedging import PutOption
+
+    job.refuse("a hedge", unused("it has methods of its own", "solve.gap solve.time_limit solve.jumps solve.samples"))
+    require(job.tree["hedge"], "The hedge", "strike_price")
+    return PutOption(**job.tree["hedge"])
+
+
+def bounded_utility(job: Job) -> Any:
+    from nvopt.studies.utility import BoundedUtility
+
+    job.refuse("a utility", _OWN_SEARCH | unused("the utility takes the place of a risk measure", "risk"))
+    require(job.tree["utility"], "The utility", "loss_aversion")
+    return BoundedUtility(**job.tree["utility"])
+
+
+def _begin(job: Job, what: str) -> None:
+    job.refuse(what, _ONE_PLAN)
+    job.check_output(PLAN_SUFFIXES)
+
+
+def _delivered(job: Job, name: object, figures: dict[str, Any], document: dict[str, Any]) -> bool:
+    """Write --output and --json. True where that is all that is wanted."""
+    job.save(pd.DataFrame([figures], index=pd.Index([name], name="item")), document)
+    if job["json"]:
+        job.screen.json(document)
+    return bool(job["json"])
+
+
+def solve_pricing(job: Job) -> None:
+    from nvopt.studies import pricing
+    from nvopt.studies.curve_fitting import CurveFit
+
+    _begin(job, "pricing")
+    arguments = pricing_arguments(job)
+    with job.working("Searching the prices"):
+        plan = pricing.solve_pricing(**arguments)
+    fit = arguments["demand"] if isinstance(arguments["demand"], CurveFit) else None
+    figures = {"order": plan.quantity, "price": plan.price, "objective": plan.objective}
+    document = plan.to_dict() | ({} if fit is None else {"fit": fit.to_dict()})
+    if _delivered(job, "item", figures | {"expected_profit": plan.expected_profit}, document):
+        return
+    screen, peaks = job.screen, plan.other_peaks
+    job.heading("Price and order")
+    screen.say(f"Set the price at {figure(plan.price, 5)}, and order {figure(plan.quantity, 5)}.")
+    screen.say(
+        f"Profit {plan.risk.describe()}: {figure(plan.objective)}",
+        f"Expected profit: {figure(plan.expected_profit)}",
+        f"Mean demand at that price is {figure(plan.mean_demand, 4)}; the service level is {plan.service_level:.1%}.",
+    )
+    if len(peaks):
+        columns = {
+            "price": amounts([plan.price, *peaks.index]),
+            "order": numbers([plan.quantity, *peaks["quantity"]]),
+            "risk-adjusted profit": [figure(value) for value in (plan.objective, *peaks["objective"])],
+        }
+        screen.table("", ["the best", *["another peak"] * len(peaks)], columns)
+    if fit is not None:
+        screen.say(*repr(fit).splitlines())
+
+
+def solve_hedge(job: Job) -> None:
+    from nvopt.studies import hedging
+
+    _begin(job, "a hedge")
+    option, problem = put_option(job), job.problem()
+    with job.working("Solving"):
+        plan = hedging.solve_hedge(problem, option, **job.solve_options)
+    advised = plan if plan.buy else plan.unhedged
+    figures = {
+        "order": advised.quantity,
+        "buy_option": "yes" if plan.buy else "no",
+        "strike_quantity": plan.strike_quantity if plan.buy else 0.0,
+        "option_price": plan.option_price if plan.buy else 0.0,
+        "objective": advised.objective,
+        "expected_profit": advised.expected_profit,
+    }
+    if _delivered(job, problem._table.names[0], figures, plan.to_dict()):
+        return
+    screen, both = job.screen, (plan, plan.unhedged)
+    job.heading("Order and hedge")
+    screen.say(
+        f"{'Buy' if plan.buy else 'Do not buy'} the option, and order {figure(advised.quantity, 5)}.",
+        f"It is worth a risk premium of up to {amount(plan.break_even_premium)}, and "
+        f"{amount(option.risk_premium)} is asked.",
+    )
+    columns = {
+        "order": numbers(each.quantity for each in both),
+        f"risk-adjusted {problem.outcome}": amounts(each.objective for each in both),
+        "expected profit": amounts(each.expected_profit for each in both),
+    }
+    screen.table("", ["with the option", "without"], columns)
+    ratio = f", a hedge ratio of {plan.hedge_ratio:.3f}" if plan.hedge_ratio >= 0 else ""
+    screen.say(
+        f"The option pays where demand is below {figure(plan.strike_quantity, 5)}{ratio}.",
+        f"It costs {amount(plan.option_price)}, and lifts an insured leftover unit to {figure(option.strike_price)}.",
+        f"Risk-adjusted {problem.outcome} is {problem.risk.describe()} (solved by {plan.method}).",
+        *plan.notes,
+    )
+
+
+def solve_utility(job: Job) -> None:
+    from nvopt.studies import utility
+
+    _begin(job, "a utility")
+    attitude, problem = bounded_utility(job), job.problem()
+    with job.working("Solving"):
+        best = utility.solve_utility(problem, attitude)
+    names = ("expected_utility", "certainty_equivalent", "expected_value", "risk_premium")
+    figures = {"order": best.quantity} | {name: getattr(best, name) for name in names}
+    if _delivered(job, problem._table.names[0], figures, best.to_dict()):
+        return
+    job.heading("The order with the highest expected utility")
+    view.show_items(job.screen, best.plan, {})
+    view.show_capacities(job.screen, best.plan)
+    job.screen.say(*repr(best).splitlines())

@@ -1,0 +1,196 @@
+"""One run of a command: its settings, what it tells on the side, and its exit code."""
+
+import contextlib
+import importlib
+import shlex
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nvopt.cli.commands import COMMANDS
+from nvopt.cli.parser import flags_of
+from nvopt.cli.progress import ProgressLine
+from nvopt.cli.screen import Screen
+from nvopt.cli.settings import as_flag, for_the_terminal, has, settings_of
+from nvopt.core.errors import InfeasibleError, InputError, NvoptError, NvoptWarning
+from nvopt.core.text import quoted
+from nvopt.io.model_keys import DEMAND_READING, ORDERS_READING
+from nvopt.io.model_settings import Settings, require
+from nvopt.io.model_values import TEXT, WHOLE, Kind, Place, Typed, file_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from nvopt.core.problem import Problem
+    from nvopt.io.model_file import Model
+
+FAILED, BAD_INPUT, INFEASIBLE = 1, 2, 3
+_OWN_TABLES = {"orders": file_table(ORDERS_READING), "actual": file_table(DEMAND_READING)}
+
+
+def exit_code(error: NvoptError) -> int:
+    return BAD_INPUT if isinstance(error, InputError) else INFEASIBLE if isinstance(error, InfeasibleError) else FAILED
+
+
+class Job:
+    """``job["time-limit"]`` is a flag's text, or ``None``. ``tree`` is the model file with the flags laid over it."""
+
+    def __init__(self, name: str, values: dict[str, Any]) -> None:
+        self.name, self.screen = name, Screen()
+        self.warnings: list[str] = []
+        self._values, self._told_notes, self._told_warnings = values, 0, 0
+
+    def start(self) -> None:
+        command = COMMANDS[self.name]
+        for flag in flags_of(command):
+            if isinstance(texts := self[flag.name], list) and not flag.repeated:
+                if len(texts) > 1:
+                    raise InputError(f"--{flag.name} is given {len(texts)} times. Keep one.")
+                self._values[flag.name.replace("-", "_")] = texts[0]
+        if command.takes_model:
+            self.settings, self._flagged = settings_of(self._values)
+            self.tree = self.settings.tree
+            self.refuse(f"`nvopt {self.name}`", command.refused, flags_only=command.part_of_model)
+
+    def __getitem__(self, flag: str) -> Any:
+        return self._values.get(flag.replace("-", "_"))
+
+    def options(self, **kinds: Kind) -> dict[str, Any]:
+        """Those of the command's own flags that were given, each read as its kind."""
+        return {
+            name: kind.read(Typed(self[name]), Place(Path(), f"--{name.replace('_', '-')}"))
+            for name, kind in kinds.items()
+            if self[name] is not None
+        }
+
+    def refuse(self, what: str, reasons: Mapping[str, str], *, flags_only: bool = False) -> None:
+        """Stop at anything given that would have no effect. ``reasons`` is by key, or by ``--flag``."""
+        for key, reason in reasons.items():
+            if key.startswith("--"):
+                if self[key[2:]] not in (None, False):
+                    raise InputError(f"{key} does not apply to {what}: {reason}. Leave it out.")
+            elif has(self._flagged, key):
+                raise InputError(f"{self._spelled(key)} does not apply to {what}: {reason}. Leave it out.")
+            elif has(self.tree, key) and not flags_only:
+                raise InputError(
+                    f"The model file's {quoted(key)} does not apply to {what}: {reason}. Add --without {key}."
+                )
+
+    def _spelled(self, key: str) -> str:
+        within = self._flagged.get(key)
+        flags = [as_flag(place, "") for place in (key, *(f"{key}.{part}" for part in _keys(within)))]
+        return next((flag for flag in flags if flag.startswith("--")), flags[0])
+
+    @cached_property
+    def model(self) -> "Model":
+        from nvopt.io.model_file import Model
+
+        return Model(self.settings)
+
+    @property
+    def inputs(self) -> list[Path]:
+        tables = self.options(**_OWN_TABLES).values()
+        return [*self.settings.inputs, *(table["file"] for table in tables if "file" in table)]
+
+    def read(self, flag: str, reader: Callable[..., Any], **defaults: Any) -> Any:
+        """The table that one of the command's own flags names, as FILE or as file=FILE,option=value."""
+        options = defaults | self.options(**_OWN_TABLES)[flag]
+        require(options, f"--{flag}", "file")
+        file = options.pop("file")
+
+        def spelled(key: str, value: str) -> str:
+            return f"--{flag} " + shlex.quote(f"file={file},{key.rpartition('.')[2]}={value}")
+
+        return Settings({}, None, spelled).call(flag, reader, file, **options)
+
+    @property
+    def solve_options(self) -> dict[str, Any]:
+        return dict(self.tree.get("solve", {}))
+
+    def problem(self, *, as_recorded: bool = False) -> "Problem":
+        model = self.model
+        with self.working("Reading"):
+            return model.problem(as_recorded=as_recorded)
+
+    @contextlib.contextmanager
+    def working(self, activity: str) -> Iterator[ProgressLine]:
+        """Shows progress meanwhile, and afterwards what was understood and warned of."""
+        with ProgressLine(self.screen.err, activity) as line:
+            yield line
+        self.tell()
+
+    def executor(self) -> Any:
+        from nvopt.studies.executors import open_executor
+
+        return open_executor(**self.options(workers=WHOLE, scheduler=TEXT))
+
+    def hear(self, warning: str) -> None:
+        if (text := for_the_terminal(warning)) not in self.warnings:
+            self.warnings.append(text)
+
+    def tell(self) -> None:
+        notes = self.model.notes if "model" in vars(self) else []
+        for note in notes[self._told_notes :]:
+            self.screen.aside(f"Read {note}" if note.startswith("`") else note)
+        for warning in self.warnings[self._told_warnings :]:
+            self.screen.aside(warning, "Warning")
+        self._told_notes, self._told_warnings = len(notes), len(self.warnings)
+
+    def heading(self, subject: str) -> None:
+        self.screen.heading(
+            f"{self.tree['title']}: {subject[0].lower()}{subject[1:]}" if "title" in self.tree else subject
+        )
+
+    def check_output(self, suffixes: Sequence[str] = (".csv", ".xlsx"), flag: str = "output") -> None:
+        """Refuse a path that will not do now, and not after a long solve."""
+        if self[flag] is not None:
+            from nvopt.io.results import check_output
+
+            check_output(self[flag], self.inputs, suffixes=suffixes)
+
+    def save(self, table: "pd.DataFrame", document: Mapping[str, Any] | None = None) -> None:
+        """Write --output, if it is asked for: the table or, to a .json file, the document."""
+        if self["output"] is None:
+            return
+        from nvopt.io.model_results import save_result
+
+        save_result(self["output"], table, document, self.settings, self.inputs)
+        self.wrote(self["output"])
+
+    def wrote(self, path: object) -> None:
+        self.screen.aside(f"Wrote {quoted(path)}.")
+
+
+def _keys(table: Any) -> list[str]:
+    return list(table) if isinstance(table, dict) else []
+
+
+def perform(name: str, values: dict[str, Any]) -> int:
+    job = Job(name, values)
+    module, _, function = COMMANDS[name].function.partition(":")
+    show_others = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *rest: Any, **more: Any) -> None:
+        if issubclass(category, NvoptWarning):
+            job.hear(str(message))
+        else:
+            show_others(message, category, *rest, **more)
+
+    # Whatever a user's script or Pyomo prints must not get between the results.
+    with warnings.catch_warnings(), contextlib.redirect_stdout(job.screen.err):
+        warnings.simplefilter("always", NvoptWarning)
+        warnings.showwarning = show
+        try:
+            job.start()
+            code = getattr(importlib.import_module(f"nvopt.cli.{module}"), function)(job)
+        except NvoptError as error:
+            job.tell()
+            job.screen.aside(for_the_terminal(str(error)), "Infeasible" if exit_code(error) == INFEASIBLE else "Error")
+            return exit_code(error)
+        except MemoryError:
+            job.screen.aside("There is not enough memory. Use fewer scenarios or items.", "Error")
+            return FAILED
+    job.tell()
+    return code or 0

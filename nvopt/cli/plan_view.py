@@ -1,0 +1,134 @@
+"""A plan for a person to read."""
+
+from typing import Any
+
+from nvopt.cli.screen import Screen, amount, amounts, grid, numbers, shares
+from nvopt.cli.settings import for_the_terminal
+from nvopt.core.plan import Plan, plain
+from nvopt.core.spectra import CVaR, Mean
+from nvopt.core.text import figure, percent
+
+_USUAL_TAIL = 0.1
+_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+_METHODS = {"lp": "the whole linear program", "analytic": "the analytic method", "decomposition": "decomposition"}
+
+
+def show_items(screen: Screen, plan: Plan, beside: dict[str, Any], *, details: bool = False) -> None:
+    """``beside`` holds further columns of orders, by header."""
+    rows = screen.largest((plan.by_item["order"] * plan.problem._table.cost).tolist())
+    table = plan.by_item.iloc[rows]
+    orders = {"order": plan.orders, **beside}
+    own, *others = grid(column.iloc[rows] for column in orders.values())
+    columns = {"order": own}
+    if plan.problem._table.on_hand.any():
+        columns["on\nhand"] = numbers(plan.problem._table.on_hand[rows])
+    columns |= {
+        "mean\ndemand": numbers(table["mean_demand"]),
+        "service\nlevel": shares(table["service_level"]),
+        "fill\nrate": shares(table["fill_rate"]),
+        "left\nover": numbers(table["leftover"]),
+        **dict(zip(beside, others, strict=True)),
+    }
+    screen.table("item", table.index, columns)
+    if details:
+        more = {
+            "shortfall": numbers(table["shortfall"]),
+            "fill rate\nin a period": shares(table["period_fill_rate"]),
+            "expected\nprofit": amounts(table["expected_profit"]),
+            "expected\nregret": amounts(table["expected_regret"]),
+        }
+        screen.table("item", table.index, more)
+    screen.left_out(len(rows), len(plan.orders), "orders, by cost")
+
+
+def show_capacities(screen: Screen, plan: Plan) -> None:
+    table = plan.by_capacity
+    if not len(table):
+        return
+    rows = screen.largest(table["shadow_price"].abs().fillna(0).tolist())
+    shown = table.iloc[rows]
+    headers = {"used": "used", "at_least": "at least", "at_most": "at most"}
+    columns = {header: numbers(shown[key]) for key, header in headers.items() if shown[key].notna().any()}
+    if shown["shadow_price"].notna().any():
+        columns["one more unit is worth"] = numbers(shown["shadow_price"], 2)
+    screen.table("capacity", shown.index, columns)
+    screen.left_out(len(rows), len(table), "capacities, by shadow price")
+
+
+def objective_in_words(plan: Plan) -> str:
+    return f"{plan.problem.outcome.capitalize()} {plan.problem.risk.describe()}: {figure(plan.objective)}"
+
+
+def proof(plan: Plan) -> str:
+    method = _METHODS[plan.method]
+    if plan.status == "optimal":
+        return f"Optimal, proven by {method}" + (f" to a gap of {plan.gap:.1g}." if (plan.gap or 0) > 1e-12 else ".")
+    bound = figure(plan.bound or 0.0)
+    return f"Not proven optimal: by {method}, no orders do better than {bound} (a gap of {plan.gap:.2g})."
+
+
+def remarks(plan: Plan) -> list[str]:
+    return [for_the_terminal(note) for note in plan.notes]
+
+
+def bad_tail(plan: Plan) -> float:
+    """The share of outcomes that counts as bad: that of the measure or of a risk limit, if there is one."""
+    risks = [plan.problem.risk, *(limit.risk for limit in plan.problem.risk_limits)]
+    return next((tail for risk in risks if (tail := getattr(risk, "tail", 1)) < 1), _USUAL_TAIL)
+
+
+def _figures(plan: Plan) -> dict[str, float]:
+    problem, tail = plan.problem, bad_tail(plan)
+    figures = {"expected profit": plan.expected_profit}
+    if problem.outcome == "regret":
+        figures["expected regret"] = plan.expected_regret
+    in_tail = problem._sign * plan._outcomes.loss(CVaR(tail=tail), problem.outcome)
+    figures[f"mean {problem.outcome} in the worst {percent(tail)}"] = in_tail
+    if problem.risk not in (Mean(), CVaR(tail=tail)):
+        figures[f"risk-adjusted {problem.outcome}"] = plan.objective
+    return figures
+
+
+def show_comparison(screen: Screen, plans: dict[str, Plan]) -> None:
+    """Two plans of one problem side by side, by header."""
+    (first, ours), (second, theirs) = ((header, _figures(plan)) for header, plan in plans.items())
+    changes = amounts(ours[name] - theirs[name] for name in ours)
+    signed = [change if change.startswith("-") or not change.strip("0.") else f"+{change}" for change in changes]
+    screen.table("", ours, {first: amounts(ours.values()), second: amounts(theirs.values()), "difference": signed})
+
+
+def trade_in_words(plan: Plan, neutral: Plan) -> str:
+    """What the attitude to risk costs, and what it buys: in the bad outcomes if it does, as that is plainest."""
+    problem, cost = plan.problem, max(neutral.expected_profit - plan.expected_profit, 0.0)
+    share = f" ({cost / neutral.expected_profit:.1%})" if 0 < cost <= neutral.expected_profit else ""
+    attitude = "Caution" if problem.risk.is_risk_averse else "Seeking risk"
+    costs = f"{attitude} costs {amount(cost)} of expected profit{share}"
+    ours, theirs = _figures(plan), _figures(neutral)
+    for name in ours:
+        if not name.startswith("expected") and (gain := problem._sign * (theirs[name] - ours[name])) > 0:
+            return f"{costs}, and {'raises' if problem.outcome == 'profit' else 'lowers'} the {name} by {amount(gain)}."
+    return f"{costs}, and keeps risk limits that the risk-neutral plan breaks." if neutral.violations else f"{costs}."
+
+
+def indicators(plan: Plan, neutral: Plan | None) -> dict[str, Any]:
+    tail = bad_tail(plan)
+    found: dict[str, Any] = {
+        "tail": tail,
+        "value_at_risk": plain(plan.value_at_risk(tail=tail)),
+        "profit_quantiles": {str(level): plain(plan.profit_quantile(level)) for level in _LEVELS},
+    }
+    if neutral is not None:
+        found["decision_bias"] = {str(name): float(bias) for name, bias in (plan.orders - neutral.orders).items()}
+        found["risk_neutral"] = {key: neutral.to_dict()[key] for key in ("objective", "expected_profit", "orders")}
+    return found
+
+
+def show_spread(screen: Screen, plan: Plan) -> None:
+    tail = bad_tail(plan)
+    quantiles = amounts(plan.profit_quantile(level) for level in _LEVELS)
+    screen.table("quantile", ["profit"], {percent(level): [q] for level, q in zip(_LEVELS, quantiles, strict=True)})
+    screen.say(
+        f"Value at risk: the worst {percent(tail)} of outcomes begin at a {plan.problem.outcome} of "
+        f"{amount(plan.value_at_risk(tail=tail))}.",
+        f"Expected regret: {amount(plan.expected_regret)}",
+    )

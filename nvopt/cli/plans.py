@@ -1,0 +1,218 @@
+"""``nvopt solve`` and ``nvopt evaluate``."""
+
+import importlib
+import importlib.util
+import time
+from pathlib import Path
+from typing import Any
+
+from nvopt.cli import plan_view as view
+from nvopt.cli.commands import unused
+from nvopt.cli.job import INFEASIBLE, Job
+from nvopt.cli.screen import amount
+from nvopt.core.errors import InputError, missing_extra
+from nvopt.core.plan import Plan, plain
+from nvopt.core.problem import Problem
+from nvopt.core.spectra import Mean
+from nvopt.core.text import figure, percent, quoted
+from nvopt.io.model_values import NUMBER, Place, Typed
+from nvopt.solving import api
+from nvopt.studies.neutral import risk_neutral_plan
+from nvopt.studies.tasks import attempt
+
+PLAN_SUFFIXES = (".csv", ".xlsx", ".json")
+_OTHER_KINDS = {"pricing": "decisions", "hedge": "decisions", "utility": "decisions", "by": "chain"}
+# The risk-neutral plan is only a comparison. It gets this share of a time limit, and of a long wait.
+_NEUTRAL_SHARE, _NEUTRAL_SECONDS = 0.15, 3.0
+
+
+def kind_of(job: Job) -> str | None:
+    """Which of the keys that change what is decided the model has."""
+    kinds = [kind for kind in _OTHER_KINDS if kind in job.tree]
+    if kinds:
+        job.refuse(f"a model with `{kinds[0]}`", dict.fromkeys(kinds[1:], "the two cannot be solved together"))
+    return kinds[0] if kinds else None
+
+
+def solve(job: Job) -> int | None:
+    if kind := kind_of(job):
+        return getattr(importlib.import_module(f"nvopt.cli.{_OTHER_KINDS[kind]}"), f"solve_{kind}")(job)
+    if "bootstrap" not in job.tree:
+        job.refuse("one plan", unused("only --by and --bootstrap have work to share", "--workers --scheduler"))
+    _check_files(job)
+    problem, options = job.problem(), job.solve_options
+    compared = (problem.risk != Mean() or problem.risk_limits) and (not job["json"] or job["report"] or job["details"])
+    limit, began = options.get("time_limit"), time.monotonic()
+    if compared and limit is not None and limit > 0 and "bootstrap" not in job.tree:
+        options["time_limit"] = limit * (1 - _NEUTRAL_SHARE)
+    plan, intervals = _solved(job, problem, options)
+    neutral, lack = None, ""
+    if compared:
+        spent = time.monotonic() - began
+        seconds = max(_NEUTRAL_SECONDS, _NEUTRAL_SHARE * spent)
+        if limit is not None:
+            seconds = min(seconds, max(limit - spent, _NEUTRAL_SHARE * limit))
+        neutral, lack = _neutral(job, plan, seconds)
+
+    further = {} if intervals is None else {"bootstrap": intervals.to_dict()}
+    _write_files(job, plan, neutral)
+    if job["json"]:
+        job.screen.json(plan.to_dict() | further | _asked_figures(job, plan, neutral))
+    else:
+        _show(job, plan, neutral, intervals, lack)
+    return None
+
+
+def _solved(job: Job, problem: Problem, options: dict[str, Any]) -> tuple[Plan, Any]:
+    if "bootstrap" not in job.tree:
+        with job.working("Solving") as line:
+            return api.solve(problem, progress=line.solving, **options), None
+    from nvopt.studies.bootstrap import bootstrap
+
+    job.refuse("a bootstrap", unused("it resamples a history", "demand.distribution demand.distributions"))
+    with job.executor() as executor, job.working("Resampling") as line:
+        found = bootstrap(problem, executor=executor, progress=line.counting, **job.tree["bootstrap"], **options)
+    return found.plan, found
+
+
+def _neutral(job: Job, plan: Plan, seconds: float) -> tuple[Plan | None, str]:
+    """The comparison, or why there is none: it must not cost the user the plan itself."""
+    options = {key: value for key, value in job.solve_options.items() if key in ("gap", "samples")}
+    with job.working("Comparing with the risk-neutral plan"):
+        result = attempt(lambda: risk_neutral_plan(plan, time_limit=seconds, **options))
+    if result.error is None:
+        return result.value, ""
+    reason = "it was not found in the time set aside for it." if "`time_limit`" in str(result.error) else result.error
+    return None, f"There is no risk-neutral plan to compare with: {reason}"
+
+
+def _show(job: Job, plan: Plan, neutral: Plan | None, intervals: Any, lack: str) -> None:
+    screen, beside, lines = job.screen, {}, [view.objective_in_words(plan)]
+    same = neutral is not None and bool(((plan.orders - neutral.orders).abs() <= 1e-9 * plan.orders).all())
+    if plan.problem.risk != Mean() or plan.problem.outcome != "profit":
+        lines.append(f"Expected profit: {figure(plan.expected_profit)}")
+    else:
+        lines = [f"Expected profit: {figure(plan.objective)}"]
+    if intervals is not None:
+        level = percent(intervals.level)
+        beside = {f"{level}\nfrom": intervals.summary["low"], f"{level}\nto": intervals.summary["high"]}
+        low, high = map(figure, intervals.objective_interval)
+        lines.insert(1, f"In {level} of {len(intervals.objectives):,} resampled histories, that is {low} to {high}.")
+        lines += intervals.notes
+    if neutral is not None and not same:
+        beside["risk-neutral\norder"] = neutral.orders
+    job.heading("What to order")
+    view.show_items(screen, plan, beside, details=job["details"])
+    view.show_capacities(screen, plan)
+    limits = [f"It keeps a {limit}." for limit in plan.problem.risk_limits]
+    screen.say(*lines, *limits, _target(job, plan), view.proof(plan), *view.remarks(plan))
+    if job["details"]:
+        view.show_spread(screen, plan)
+    if neutral is None:
+        screen.say(lack)
+    elif same:
+        screen.say("The risk-neutral plan has the same orders, so the attitude to risk costs nothing.")
+    else:
+        view.show_comparison(screen, {"this plan": plan, "risk-neutral": neutral})
+        screen.say(view.trade_in_words(plan, neutral), *view.remarks(neutral))
+
+
+def _target(job: Job, plan: Plan) -> str:
+    if (target := job.tree.get("profit_target")) is None:
+        return ""
+    return f"The chance of a profit below {figure(target)} is {plan.miss_probability(target):.1%}."
+
+
+def _asked_figures(job: Job, plan: Plan, neutral: Plan | None) -> dict[str, Any]:
+    figures = view.indicators(plan, neutral) if job["details"] else {}
+    if (target := job.tree.get("profit_target")) is not None:
+        figures |= {"profit_target": target, "miss_probability": plan.miss_probability(target)}
+    return figures
+
+
+def _check_files(job: Job) -> None:
+    job.check_output(PLAN_SUFFIXES)
+    job.check_output((".html", ".htm"), "report")
+    if job["report"] is not None and not all(map(importlib.util.find_spec, ("jinja2", "matplotlib"))):
+        raise missing_extra("--report", "report")
+
+
+def _write_files(job: Job, plan: Plan, neutral: Plan | None) -> None:
+    if job["output"] is not None:
+        from nvopt.io.results import save_plan
+
+        save_plan(plan, job["output"], settings=job.settings.to_dict(), inputs=job.inputs)
+        job.wrote(job["output"])
+    if job["report"] is not None:
+        with job.working("Drawing the report"):
+            from nvopt.report.page import write_report
+
+            write_report(
+                plan,
+                job["report"],
+                neutral=neutral,
+                title=job.tree.get("title"),
+                notes=job.model.notes,
+                warnings=job.warnings,
+                inputs=job.inputs,
+            )
+        job.wrote(job["report"])
+
+
+def evaluate(job: Job) -> int | None:
+    if job["orders"] is None and not job["order"]:
+        raise InputError("Say which orders to evaluate: --orders FILE, or --order NAME=N for each item.")
+    _check_files(job)
+    problem = job.problem()
+    plan = api.evaluate(problem, _given_orders(job, problem))
+    with job.working("Solving") as line:
+        best = api.solve(problem, progress=line.solving, **job.solve_options)
+    given_away = problem._sign * (plan.objective - best.objective) + 0.0
+    _write_files(job, plan, None)
+    if job["json"]:
+        further = {"optimum": best.to_dict(), "given_away": plain(given_away)}
+        job.screen.json(plan.to_dict() | further | _asked_figures(job, plan, None))
+    else:
+        screen = job.screen
+        job.heading("Your orders against the best")
+        view.show_items(screen, plan, {"best\norder": best.orders}, details=job["details"])
+        view.show_capacities(screen, plan)
+        screen.say(view.objective_in_words(plan), _target(job, plan))
+        if job["details"]:
+            view.show_spread(screen, plan)
+        view.show_comparison(screen, {"your orders": plan, "the best": best})
+        screen.say(*_verdict(plan, best, given_away))
+    return INFEASIBLE if plan.violations else None
+
+
+def _verdict(plan: Plan, best: Plan, given_away: float) -> list[str]:
+    if plan.violations:
+        return ["These orders break the rules, which the best orders keep:", *plan.violations]
+    what = f"{'expected' if plan.problem.risk == Mean() else 'risk-adjusted'} {plan.problem.outcome}"
+    share = f" ({given_away / abs(best.objective):.1%})" if 0 < given_away <= abs(best.objective) else ""
+    doubt = [] if best.status == "optimal" else [f"The best orders found: {view.proof(best)}"]
+    if given_away <= 1e-6 * abs(best.objective):
+        return ["These orders give nothing away.", *doubt]
+    verb = "give away" if plan.problem.outcome == "profit" else "add"
+    return [f"These orders {verb} {amount(given_away)} of {what}{share}.", *doubt]
+
+
+def _given_orders(job: Job, problem: Problem) -> Any:
+    orders: dict[str, float] = {}
+    if job["orders"] is not None:
+        from nvopt.io.results import read_orders
+
+        sheet = job.read("orders", read_orders, items=problem._table.names)
+        job.model.notes += sheet.attrs["notes"]
+        orders = {str(name): order for name, order in sheet.items()}
+    names, typed = problem._table.names, set()
+    for text in job["order"] or ():
+        name, equals, amount_text = text.rpartition("=")
+        if not equals and len(names) > 1:
+            raise InputError(f"--order {quoted(text)} needs the item's name, as in {quoted(f'{names[0]}={text}')}.")
+        name = name.strip() if equals else str(names[0])
+        if name in typed:
+            raise InputError(f"--order is given twice for {quoted(name)}. Keep one.")
+        typed.add(name)
+        orders[name] = NUMBER.read(Typed(amount_text), Place(Path(), "--order"))
+    return orders

@@ -1,0 +1,116 @@
+"""``nvopt frontier`` and ``nvopt stockout``."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nvopt.cli.commands import unused
+from nvopt.cli.job import Job
+from nvopt.cli.screen import amounts, grid, numbers, shares
+from nvopt.core.errors import InputError
+from nvopt.core.plan import plain
+from nvopt.core.text import figure, percent, printable, quoted
+from nvopt.io.model_values import NUMBER, WHOLE, Place, Several, Typed
+from nvopt.studies import frontier as frontiers
+from nvopt.studies.stockout import compare_stockout_policies
+
+_MOST_VALUES = 10_000
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows as plain values that JSON can hold."""
+    return [
+        {key: plain(value) if isinstance(value, float) else value for key, value in row.items()}
+        for row in table.to_dict("records")
+    ]
+
+
+def frontier(job: Job) -> None:
+    job.check_output()
+    swept = None if job["sweep"] is None else _sweep(job["sweep"])
+    if swept:
+        job.refuse("a sweep", unused("its values say how many plans there are", "--points"))
+    options, problem = job.options(points=WHOLE) | job.solve_options, job.problem()
+    with job.working("Solving") as line:
+        if swept:
+            table = frontiers.sweep(problem, *swept, progress=line.solving, **options)
+        else:
+            table = frontiers.frontier(problem, progress=line.solving, **options)
+            table.index = pd.Index(np.arange(1, len(table) + 1), name="point")
+    prefix, measure = frontiers.ORDER_PREFIX, table.attrs.get("risk")
+    ordered = [column for column in table.columns if column.startswith(prefix)]
+    orders = table[ordered].rename(columns=lambda column: column.removeprefix(prefix))
+    job.save(table)
+    if job["json"]:
+        rows = zip(records(table.drop(columns=ordered).reset_index()), records(orders), strict=True)
+        head = {"parameter": swept[0]} if swept else {"risk": measure}
+        job.screen.json(head | {"points": [row | {"orders": own} for row, own in rows]})
+        return
+
+    screen, labels = job.screen, [figure(value, 12) for value in table.index]
+    job.heading(f"The best plan at each {quoted(swept[0])}" if swept else "Expected profit against risk")
+    headers = {
+        "expected_profit": "expected profit",
+        "risk": f"risk-adjusted {problem.outcome}",
+        "objective": f"risk-adjusted {problem.outcome}",
+        "shadow_price": "one more unit is worth",
+    }
+    columns = {header: amounts(table[key]) for key, header in headers.items() if key in table}
+    if (table["status"] != "optimal").any():
+        states = zip(table["status"], table["gap"], strict=True)
+        columns["status"] = [f"gap {gap:.1g}" if status == "feasible" else status for status, gap in states]
+    screen.table(printable(table.index.name), labels, columns)
+    if not swept:
+        ends = "The first plan is risk-neutral, and the last is the safest."
+        screen.say(f"Risk is judged by {measure}.", ends if len(table) > 1 else "The risk-neutral plan is the safest.")
+    rows_shown = screen.largest(orders.max().tolist())
+    shown = orders.iloc[:, rows_shown]
+    cells = grid(shown.to_numpy())
+    screen.table("orders", shown.columns, dict(zip(labels, cells, strict=True)))
+    screen.left_out(len(rows_shown), orders.shape[1], "items")
+
+
+def _sweep(text: str) -> tuple[str, list[float]]:
+    name, _, values = text.rpartition("=")
+    if not name or not values:
+        raise InputError(f"--sweep {quoted(text)} needs a name and values, as in tail=0.1,0.5 or cost=300:500:5.")
+    place = Place(Path(), "--sweep")
+    if found := re.fullmatch(r"([^:,]+):([^:,]+):(\d{1,9})", values):
+        if not 2 <= int(found[3]) <= _MOST_VALUES:
+            raise InputError(f"--sweep {quoted(text)} is from:to:count, with a count from 2 to {_MOST_VALUES:,}.")
+        low, high = (NUMBER.read(Typed(end), place) for end in found.groups()[:2])
+        with np.errstate(invalid="ignore"):  # the sweep itself refuses what is not finite
+            return name.strip(), [float(f"{value:.12g}") for value in np.linspace(low, high, int(found[3]))]
+    return name.strip(), list(dict.fromkeys(Several(NUMBER, "a list of numbers").read(Typed(values), place)))
+
+
+def stockout(job: Job) -> None:
+    job.check_output()
+    if "risk" in job.tree and job.model.risk.to_dict()["kind"] != "CVaR":
+        job.refuse("`nvopt stockout`", unused("it has its own criteria, and takes only the tail of a CVaR", "risk"))
+    options, problem = job.options(tail=NUMBER, backorder_cost=NUMBER), job.problem()
+    with job.working("Solving"):
+        table = compare_stockout_policies(problem, **options)
+    tail = table.attrs["tail"]
+    job.save(table)
+    if job["json"]:
+        job.screen.json({"tail": tail, "policies": records(table)})
+        return
+    criteria = {"expected_profit": "expected profit", "cvar_regret": "CVaR of regret", "cvar_profit": "CVaR of profit"}
+    job.heading("Lost sales against backorders")
+    for criterion, rows in table.groupby("criterion", sort=False):
+        columns = {
+            "order": numbers(rows["order"]),
+            "expected\nprofit": amounts(rows["expected_profit"]),
+            "CVaR of\nregret": amounts(rows["cvar_regret"]),
+            "CVaR of\nprofit": amounts(rows["cvar_profit"]),
+            "chance of\nstock-out": shares(rows["stockout_probability"]),
+            "left\nover": numbers(rows["excess_stock"]),
+        }
+        winner = rows["winner"].iloc[0]
+        job.screen.say(f"By {criteria[criterion]}, " + ("they tie." if winner == "tie" else f"{winner} win."))
+        job.screen.table("policy", rows["policy"], columns)
+    job.screen.say(f"Each CVaR is the mean of the worst {percent(tail)} of outcomes.")

@@ -1,0 +1,243 @@
+"""The kinds of value that a model file's keys take, and the one-line shorthand that flags and files share."""
+
+import datetime
+import os
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+from nvopt.core.errors import InputError
+from nvopt.core.text import nearest, printable, quoted, suggestion
+
+
+class Typed(str):
+    """Text from a flag or a shorthand. Its key decides whether it is a number, a list, a table or a name."""
+
+    __slots__ = ()
+
+
+class WrongKindError(InputError):
+    """The value is not of this kind at all, so another kind may be tried."""
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a value stands: its key, and the folder that its paths start from."""
+
+    folder: Path
+    key: str = ""
+
+    def at(self, key: str) -> "Place":
+        return Place(self.folder, f"{self.key}.{key}" if self.key else key)
+
+    def refuse(self, value: Any, wanted: str) -> WrongKindError:
+        if isinstance(value, list | dict):
+            found = "a list" if isinstance(value, list) else "a table"
+        elif type(value) is str:
+            found = f'the text "{printable(value)}"'
+        else:
+            found = quoted(str(value).lower() if isinstance(value, bool) else value)
+        return WrongKindError(f"{quoted(self.key)} must be {wanted}, not {found}.")
+
+
+class Kind(Protocol):
+    @property
+    def wanted(self) -> str:
+        """The kind in words."""
+
+    def read(self, value: Any, place: Place) -> Any:
+        """The value, checked and in its one normal form."""
+
+
+@dataclass(frozen=True)
+class Scalar:
+    wanted: str
+    types: tuple[type, ...]
+    parse: Callable[[str], Any] = str
+    finish: Callable[[Any], Any] = lambda value: value
+
+    def read(self, value: Any, place: Place) -> Any:
+        if isinstance(value, Typed):
+            try:
+                return self.parse(value)
+            except (ValueError, KeyError):
+                raise place.refuse(value, self.wanted) from None
+        if type(value) not in self.types:
+            raise place.refuse(value, self.wanted)
+        return self.finish(value)
+
+
+NUMBER = Scalar("a number", (int, float), float)
+WHOLE = Scalar("a whole number", (int,), int)
+SWITCH = Scalar("true or false", (bool,), lambda text: {"true": True, "false": False}[text.lower()])
+TEXT = Scalar("text in quotes", (str,))
+LABEL = Scalar("a name", (str, int), finish=str)
+DATE = Scalar("a date such as 2025-03-31", (str, datetime.date, datetime.datetime), finish=str)
+
+
+class FileName:
+    wanted = "a file's path"
+
+    def read(self, value: Any, place: Place) -> Path:
+        if not isinstance(value, str) or not value or "\0" in value:
+            raise place.refuse(value, self.wanted)
+        return place.folder / os.path.expanduser(value)
+
+
+@dataclass(frozen=True)
+class FunctionIn:
+    """A function of a Python file, by name."""
+
+    path: Path
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.path}:{self.name}"
+
+
+class FunctionName:
+    wanted = 'a file and a function in it, such as "rules.py:add_rules"'
+
+    def read(self, value: Any, place: Place) -> FunctionIn:
+        file, _, name = value.rpartition(":") if isinstance(value, str) else ("", "", "")
+        if not file or not name.isidentifier():
+            raise place.refuse(value, self.wanted)
+        return FunctionIn(FILE.read(file, place), name)
+
+
+FILE, FUNCTION = FileName(), FunctionName()
+
+
+@dataclass(frozen=True)
+class Several:
+    """A list. One value stands for a list of one. ``commas`` lets a flag's ``a,b`` be a list without brackets."""
+
+    entry: Kind
+    wanted: str
+    commas: bool = True
+
+    def read(self, value: Any, place: Place) -> list[Any]:
+        if isinstance(value, Typed) and value.startswith("[") and value.endswith("]"):
+            value = [_unquoted(part) for part in _parts(value[1:-1])]
+        elif isinstance(value, Typed) and self.commas:
+            value = [_unquoted(part) for part in _parts(value)]
+        if not isinstance(value, list):
+            try:
+                return [self.entry.read(value, place)]
+            except WrongKindError:
+                raise place.refuse(value, self.wanted) from None
+        return [
+            self.entry.read(entry, Place(place.folder, f"{place.key}[{count}]" if len(value) > 1 else place.key))
+            for count, entry in enumerate(value, 1)
+        ]
+
+
+class Either:
+    def __init__(self, *kinds: Kind) -> None:
+        self.kinds = kinds
+        self.wanted = " or ".join(kind.wanted for kind in kinds)
+
+    def read(self, value: Any, place: Place) -> Any:
+        for kind in self.kinds:
+            try:
+                return kind.read(value, place)
+            except WrongKindError:
+                continue
+        raise place.refuse(value, self.wanted)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Known ``keys`` and, where ``others`` is given, any further ones of that kind.
+
+    ``shorthand`` turns a value that is no table into one, or gives ``None``. ``hint`` speaks of an unknown key.
+    """
+
+    keys: Mapping[str, Kind] = field(default_factory=dict)
+    others: Kind | None = None
+    shorthand: Callable[[Any], dict[str, Any] | None] = lambda value: pairs(value) if isinstance(value, Typed) else None
+    wanted: str = "a table"
+    hint: Callable[[str], str] = lambda key: ""
+
+    def read(self, value: Any, place: Place) -> dict[str, Any]:
+        given = value if isinstance(value, dict) else self.shorthand(value)
+        if given is None:
+            raise place.refuse(value, "pairs such as key=value,key=value" if isinstance(value, Typed) else self.wanted)
+        table = {}
+        for key, entry in given.items():
+            kind = self.keys.get(key, self.others)
+            if kind is None:
+                mend = self.hint(key) or suggestion(key, self.keys)
+                raise InputError(f"There is no key {quoted(place.at(key).key)}. {mend}")
+            try:
+                table[key] = kind.read(entry, place.at(key))
+            except WrongKindError as error:  # the table itself is of the right kind
+                near = key not in self.keys and nearest(key, self.keys)
+                raise InputError(f"{error} Did you mean {quoted(near)}?" if near else str(error)) from None
+        return table
+
+
+def _parts(text: str) -> Iterator[str]:
+    """Split at the commas that are outside brackets and quotes."""
+    depth, start = 0, 0
+    for found in re.finditer(r""""[^"]*"|(?<!\w)'[^']*'|[][{},]""", text):
+        depth += (found[0] in "[{") - (found[0] in "]}")
+        if found[0] == "," and depth == 0:
+            yield text[start : found.start()].strip()
+            start = found.end()
+    if text[start:].strip():
+        yield text[start:].strip()
+
+
+def _unquoted(text: str) -> Typed:
+    return Typed(text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text)
+
+
+def pairs(text: str, *, unnamed: str | None = None) -> dict[str, Any] | None:
+    """``key=value,key=value`` as a table. Values without a key are listed under ``unnamed``, if that is given.
+
+    >>> pairs("2,scale=100,where=hour>=6,where=hour<22", unnamed="args")
+    {'args': ['2'], 'scale': '100', 'where': ['hour>=6', 'hour<22']}
+    """
+    table: dict[str, Any] = {}
+    for part in _parts(text[1:-1] if text.startswith("{") and text.endswith("}") else text):
+        key, equals, value = part.partition("=")
+        key = str(_unquoted(key.strip()))
+        if not equals and unnamed is not None:
+            table.setdefault(unnamed, []).append(Typed(part))
+        elif not equals or not key or key == unnamed:
+            return None
+        elif key in table:
+            earlier = table[key]
+            table[key] = [*(earlier if isinstance(earlier, list) else [earlier]), _unquoted(value.strip())]
+        else:
+            table[key] = _unquoted(value.strip())
+    return table
+
+
+def headed(key: str) -> Callable[[Any], dict[str, Any] | None]:
+    """The shorthand ``word:value,key=value``, whose first word goes under ``key``."""
+
+    def table(value: Any) -> dict[str, Any] | None:
+        if not isinstance(value, str):
+            return None
+        head, _, rest = value.partition(":")
+        if "=" in head:
+            return pairs(value)
+        found = pairs(rest, unnamed="args")
+        return None if found is None else {key: Typed(head.strip()), **found}
+
+    return table
+
+
+def file_table(keys: Mapping[str, Kind], hint: Callable[[str], str] = lambda key: "") -> Table:
+    """A table with a ``file`` and its options. A bare path stands for the table."""
+
+    def table(value: Any) -> dict[str, Any] | None:
+        if not isinstance(value, str):
+            return None
+        return pairs(value) if re.match(r"\{?\w+=", value) and not os.path.exists(value) else {"file": value}
+
+    return Table({"file": FILE, **keys}, shorthand=table, wanted="a file's path or a table", hint=hint)
