@@ -20,7 +20,16 @@ from nvopt.core.text import listed, quoted
 from nvopt.io.orders import FORMAT, FORMAT_VERSION, read_orders
 from nvopt.io.sheets import Rows, as_csv, as_workbook, rows_of
 
-__all__ = ["PLAN_SUFFIXES", "TABLE_SUFFIXES", "check_output", "plan_document", "read_orders", "save_plan", "save_table"]
+__all__ = [
+    "FORMAT_VERSION",
+    "PLAN_SUFFIXES",
+    "TABLE_SUFFIXES",
+    "check_output",
+    "plan_document",
+    "read_orders",
+    "save_plan",
+    "save_table",
+]
 
 TABLE_SUFFIXES = (".csv", ".xlsx")
 PLAN_SUFFIXES = (*TABLE_SUFFIXES, ".json")
@@ -126,7 +135,7 @@ def _plain_value(value: Any) -> Any:
 def _summary(document: Mapping[str, Any]) -> Rows:
     """The document's single values, its settings and its remarks, a row each."""
     single = {name: value for name, value in document.items() if isinstance(value, str | int | float)}
-    rows = [["name", "value"], *map(list, single.items())]
+    rows: list[list[Any]] = [["name", "value"], *map(list, single.items())]
     for name, value in document["settings"].items():
         if name not in single and value not in (None, [], {}):
             rows.append([name, json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value])

@@ -142,12 +142,14 @@ def plot_orders(plan: Plan, ax: "Axes | None" = None) -> "Axes":
         sides = (places[:, None] + [-0.5, 0.5]).ravel()
         ax.fill_between(sides, bottom, top, color=colour, linewidth=0, label=f"Demand, {part}")
     ax.plot(places, stock[sold] / mean[sold], "D", color="black", markersize=2, label=label, clip_on=False)
-    ax.set(xlim=(0.5, max(len(sold), 1) + 0.5), ylim=(0, 1.2 * ax.get_ylim()[1]))
+    # A few erratic items must not flatten all the others.
+    top = min(ax.get_ylim()[1], (stock[sold] / mean[sold]).max(initial=2.5))
+    ax.set(xlim=(0.5, max(len(sold), 1) + 0.5), ylim=(0, 1.25 * top))
     style.as_percent(ax.yaxis)
     across = f"{len(sold):,} items, from the least stocked to the most"
     if len(sold) < len(stock):
         across += f"\n({len(stock) - len(sold):,} without demand are not shown)"
-    return style.finish(ax, title, across, "Share of the item's mean demand", loc="upper left", ncols=2, markerscale=2)
+    return style.finish(ax, title, across, "Share of the item's mean demand", loc="upper left", ncols=2, framealpha=1)
 
 
 def plot_spectrum(risk: RiskMeasure, ax: "Axes | None" = None, *, jumps: int | None = None) -> "Axes":
@@ -164,6 +166,7 @@ def plot_spectrum(risk: RiskMeasure, ax: "Axes | None" = None, *, jumps: int | N
     ax = style.axes(ax)
     if is_worst:
         ax.plot([0, 0, 1], [5, 0, 0], marker="^", markevery=[0], label="All weight on the worst outcome", **style.MAIN)
+        ax.set_yticks([0, 1])  # the spike has no height to read
     else:
         ax.plot(*_spectrum(risk), label="The measure", **style.MAIN)
     if stepped is not None:

@@ -1,7 +1,7 @@
 """Pictures of the studies' results."""
 
 import textwrap
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -96,6 +96,8 @@ def plot_convergence(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     ticks = ticks[np.append(True, ticks[1:] > 1.4 * ticks[:-1])]
     ax.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
     ax.minorticks_off()
+    if ax.dataLim.ymin <= _ROUNDING:
+        distance += "\n(at least 1e-12 is shown)"
     return style.finish(ax, f"The LP against the exact answer. {title}", f"Number of {' or '.join(sizes)}", distance)
 
 
@@ -124,7 +126,7 @@ def plot_pricing(plan: "PricePlan", ax: "Axes | None" = None) -> "Axes":
 
     curve = style.expect(plan, PricePlan, "solve_pricing").by_price["objective"]
     ax = style.axes(ax)
-    points = {"marker": "o", "linestyle": ":"} if len(curve) <= _FEW_PRICES else {}
+    points: dict[str, Any] = {"marker": "o", "linestyle": ":"} if len(curve) <= _FEW_PRICES else {}
     ax.plot(curve.index, curve, label="At each price", **style.MAIN | points)
     best = f"Best: price {figure(plan.price, 4)}, order {figure(plan.quantity, 4)}"
     ax.plot(plan.price, plan.objective, label=best, markersize=9, **style.CHOICE)

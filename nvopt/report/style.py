@@ -60,9 +60,11 @@ def finish(ax: "Axes", title: str, across: str, up: str, *, grid: Any = "y", **l
     for axis in (ax.xaxis, ax.yaxis):
         if type(axis.get_major_formatter()).__name__ == "ScalarFormatter":  # no offsets, and no powers of ten
             axis.set_major_formatter(lambda value, _: figure(round(value, 12), 9).replace("-", "−"))
-            if axis is ax.xaxis:
-                ax.locator_params(axis="x", nbins=5)
-    ax.legend(fontsize="small", edgecolor="none", **legend)
+    if type(ax.xaxis.get_major_locator()).__name__ == "AutoLocator":
+        ax.locator_params(axis="x", nbins=5)
+    # Bars first, so that in a legend of two columns they share one.
+    entries = sorted(zip(*ax.get_legend_handles_labels(), strict=True), key=lambda entry: entry[0] not in ax.containers)
+    ax.legend(*zip(*entries, strict=True), fontsize="small", edgecolor="none", **legend)
     return ax
 
 

@@ -1,10 +1,11 @@
 """A plan in a buyer's words: the sentences and tables of the report, as plain text."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from nvopt.core.checks import Floats
 from nvopt.core.items import Item
 from nvopt.core.plan import Plan
 from nvopt.core.scenarios import Scenarios
@@ -49,11 +50,18 @@ def chance(share: float) -> str:
     return "<1%" if 1e-9 < share <= 0.005 else ">99%" if 0.995 <= share < 1 - 1e-9 else f"{abs(share):.0%}"
 
 
+def _aligned(values: Floats, places: int) -> list[str]:
+    """A column's numbers with the same decimals, and with more of them where all are small."""
+    if np.abs(values).max() < 1:
+        places += 2
+    return [f"{value:,.{places}f}" if np.isfinite(value) else money(value) for value in values.round(places) + 0.0]
+
+
 def _order(order: float, item: Item) -> str:
     return figure(order, 10) if item.pack_size else units(order, 2)
 
 
-def _spend(plan: Plan) -> Any:
+def _spend(plan: Plan) -> Floats:
     table = plan.problem._table
     return table.cost * plan._orders + table.fixed_cost * (plan._orders > 0)
 
@@ -65,7 +73,7 @@ def standing(plan: Plan) -> str:
     if plan.gap is None:
         return "These orders were given, not optimised. They keep to every rule."
     if plan.status == "optimal":
-        within = f", to within {percent(plan.gap)}" if plan.gap > 1e-6 else ""
+        within = f", to within {figure(100 * plan.gap, 2)}%" if plan.gap > 1e-6 else ""
         return f"These orders are proven to be the best for the aim and the limits{within}."
     room = abs(plan.objective - plan.bound) if plan.bound is not None else np.inf
     better = f"The best orders could score up to {money(room)} better." if np.isfinite(room) else ""
@@ -106,10 +114,10 @@ def order_columns(plan: Plan, neutral: Plan | None) -> list[Column]:
     if table.on_hand.any():
         columns.append(Column("On hand", list(map(units, table.on_hand)), minor=True))
     columns += [
-        Column("Cost", list(map(money, _spend(plan))), minor=True),
-        Column("Average demand", list(map(units, figures["mean_demand"]))),
+        Column("Cost", _aligned(_spend(plan), 2), minor=True),
+        Column("Average demand", _aligned(figures["mean_demand"], 1)),
         Column("Chance of running short", list(map(chance, 1 - figures["service_level"]))),
-        Column("Left over on average", list(map(units, figures["leftover"])), minor=True),
+        Column("Left over on average", _aligned(figures["leftover"], 1), minor=True),
     ]
     if neutral is not None:
         columns.append(Column("Risk-neutral order", list(map(_order, neutral._orders, table.items)), minor=True))
@@ -140,11 +148,13 @@ def bad_periods(plan: Plan, neutral: Plan | None) -> list[str]:
     bad = bad_profit(plan, share)
     sentences = [
         f"A bad {period} is one of the worst {percent(share)}. Profit is then {money(plan.profit_quantile(share))} or "
-        f"less, and {money(bad)} on average. The chance of a loss on any one {period} is "
-        f"{chance(plan.miss_probability(0))}."
+        f"less, and {money(bad)} on average. Money is lost on {chance(plan.miss_probability(0))} of {period}s."
     ]
     if isinstance(plan.problem.demand, Scenarios):
-        sentences[0] += f" The worst {period} in the data would give {money(plan.profit_quantile(0))}."
+        worst = money(plan.profit_quantile(0))
+        sentences[0] += f" The worst {period} in the data would give {worst}; the future can hold a worse one."
+    if plan.problem.outcome == "regret":
+        sentences.append(f"The aim here is low regret, which need not mean high profit on a bad {period}.")
     if neutral is not None:
         sentences.append(
             "The risk-neutral plan seeks the best average, whatever the risk. Against it, these orders earn "
@@ -162,10 +172,11 @@ def _change(amount: float) -> str:
 def comparison_columns(plan: Plan, neutral: Plan) -> list[Column]:
     period, share = period_word(plan.problem), bad_share(plan.problem)
     names = ["Average profit", f"Profit on a bad {period}", "Chance of a loss", "Cost of the order"]
+    names.append(f"Score ({'higher' if plan.problem.outcome == 'profit' else 'lower'} is better)")
 
     def cells(each: Plan) -> list[str]:
         amounts = money(each.expected_profit), money(bad_profit(each, share))
-        return [*amounts, chance(each.miss_probability(0)), money(_spend(each).sum())]
+        return [*amounts, chance(each.miss_probability(0)), money(_spend(each).sum()), money(each.objective)]
 
     return [Column("", names), Column("This plan", cells(plan)), Column("Risk-neutral", cells(neutral))]
 
@@ -182,10 +193,11 @@ def limit_columns(plan: Plan) -> list[Column]:
         else:  # whole packs can leave a little of a limit that binds
             state = (2, "Binds") if abs(price) > 1e-9 else (3, "Room to spare")
         allowed = [f"{word} {units(end, 2)}" for word, end in (("at least", least), ("at most", most)) if end == end]
-        rows.append((state[0], name, f"{units(used, 2)} ({', '.join(allowed)})", state[1], money(price)))
+        against = f"of {units(most, 2)}" if np.isnan(least) else f"({', '.join(allowed)})"
+        rows.append((state[0], name, f"{units(used, 2)} {against}", state[1], money(price)))
     rows.sort(key=lambda row: row[0])
     headers = ["Limit", "Used", "State", *["One more unit is worth"] * bool(plan.shadow_prices)]
-    return [Column(header, [row[place] for row in rows]) for place, header in enumerate(headers, 1) if rows]
+    return [Column(header, [str(row[place]) for row in rows]) for place, header in enumerate(headers, 1) if rows]
 
 
 def limit_remarks(plan: Plan) -> Iterator[str]:
@@ -195,7 +207,7 @@ def limit_remarks(plan: Plan) -> Iterator[str]:
         score = f"{'average' if problem.risk == Mean() else 'risk-adjusted'} {problem.outcome}"
         yield (
             f"The worth is how much the {score} improves if the limit is one unit higher. It holds for small changes, "
-            "and comes on top of paying for the extra goods."
+            "and the cost of the extra goods is already taken off."
             + " Below zero, a lower minimum would help."
             * (min(plan.shadow_prices.values()) < -1e-9)
         )
@@ -221,9 +233,8 @@ def assumptions(plan: Plan) -> list[str]:
     demand, period = plan.problem.demand, period_word(plan.problem)
     if isinstance(demand, Scenarios):
         weights = "some counting more than others" if np.ptp(demand.probabilities) else "all equally likely"
-        source = (
-            f"one of {len(demand):,} {period}s in the data, {weights}" if len(demand) > 1 else "the one in the data"
-        )
+        rows = "days in the data" if period == "day" else "demand scenarios"
+        source = f"one of {len(demand):,} {rows}, {weights}" if len(demand) > 1 else "the one in the data"
         sentences = [f"The coming {period} is taken to be like {source}. Nothing else is foreseen.", *demand.notes]
     else:
         from nvopt.core.distribution import describe_distribution

@@ -1,11 +1,17 @@
 """Synthetic problems for the tests of files, plots and the report."""
 
+import matplotlib
 import numpy as np
 import pandas as pd
 
 import nvopt as nv
 
 ODD_NAMES = ["=SUM(A1)", "<b>x</b>", "[red]", "$x^$", "_hidden", "a & b", "{{ 7 * 7 }}", "寿司"]
+
+
+def matplotlib_settings():
+    """Without the backend, which Pyomo sets when it is first imported under pytest."""
+    return {key: matplotlib.rcParams[key] for key in matplotlib.rcParams if not key.startswith("backend")}
 
 
 def shop(names, risk=None, days=60, **options):
