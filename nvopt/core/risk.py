@@ -1,6 +1,5 @@
 """What every spectral risk measure can do, given its cumulative weight function."""
 
-import dataclasses
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -87,9 +86,12 @@ class RiskMeasure(ABC):
         return weights
 
     def _of_loss(self, losses: Floats, probabilities: Floats) -> float:
-        if probabilities.min() == probabilities.max():  # sorting values is much faster than ranking them
-            return float(self._ranked_weights(probabilities) @ -np.sort(-losses))
-        return float(self._weights(losses, probabilities) @ losses)
+        if probabilities.min() < probabilities.max():
+            return float(self._weights(losses, probabilities) @ losses)
+        # Equal probabilities need no ranking, and only the losses that get any weight need sorting.
+        weights = self._ranked_weights(probabilities)
+        count = len(weights) - int(np.argmax(weights[::-1] != 0))
+        return 0.0 - float(weights[:count] @ np.sort(np.partition(-losses, count - 1)[:count]))
 
     def of_loss(self, values: ArrayLike, probabilities: ArrayLike | None = None) -> float:
         """The measure of losses, of which the highest is the worst. They are equally likely unless told.
@@ -137,8 +139,7 @@ class RiskMeasure(ABC):
 
     def _settings(self) -> dict[str, Any]:
         """The keywords that make this measure again."""
-        fields = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
-        return {field.name: getattr(self, field.name) for field in fields}
+        return dict(vars(self))
 
     def to_dict(self) -> dict[str, Any]:
         """The class's name as ``kind``, and its keywords."""

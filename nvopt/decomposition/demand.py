@@ -27,8 +27,8 @@ class SortedDemand:
         self.ranking = np.empty(self.values.shape, dtype=np.int32)
         self.sorted = np.empty(self.values.shape)
         for block in item_blocks(self.values):
-            self.ranking[block] = np.argsort(self.values[block], axis=1)
-            self.sorted[block] = np.sort(self.values[block], axis=1)
+            self.ranking[block] = ranking = np.argsort(self.values[block], axis=1)
+            self.sorted[block] = np.take_along_axis(self.values[block], ranking, axis=1)
         nothing = np.zeros(self.item_count)
         self._constant = np.zeros(self.scenario_count)
         at_nothing = instance.losses(nothing)
@@ -68,17 +68,21 @@ class WeightedDemand:
     """The items' demand distributions under one set of scenario weights."""
 
     def __init__(self, demand: SortedDemand) -> None:
-        self.demand = demand
-        # One running sum over all items, so that one search finds every item's quantile.
-        self._running = np.zeros(demand.values.size + 1)
+        self.demand, self.weights = demand, np.empty(0)
+        # One running sum over all items, so that one search finds every item's quantile. It is kept in fixed point,
+        # which sums several times faster than floats, and loses no digits along the way.
+        self._running = np.zeros(demand.values.size + 1, dtype=np.int64)
         self._starts = demand.items * demand.scenario_count
         self._ends = self._starts + demand.scenario_count - 1
 
     def weigh(self, weights: Floats) -> "WeightedDemand":
         self.weights, self.total = weights, float(weights.sum())
         ranking, count = self.demand.ranking, self.demand.scenario_count
+        self._scale = 2.0**62 / (len(ranking) * (self.total or 1.0))
+        fixed = np.rint(weights * self._scale).astype(np.int64)
+        self._fixed_total = int(fixed.sum())
         for block in item_blocks(self.demand.values):
-            gathered = weights.take(ranking[block].reshape(-1), mode="clip")
+            gathered = fixed.take(ranking[block].reshape(-1), mode="clip")
             start = block.start * count
             gathered[0] += self._running[start]
             np.cumsum(gathered, out=self._running[start + 1 : start + 1 + len(gathered)])
@@ -87,7 +91,8 @@ class WeightedDemand:
 
     def quantiles(self, weight: Floats) -> Floats:
         """Each item's least stock with this much weight at or below it; infinite where there is none."""
-        positions = np.searchsorted(self._running, self._before + weight) - 1
+        wanted = (np.minimum(np.maximum(weight, 0), self.total) * self._scale).astype(np.int64)
+        positions = np.searchsorted(self._running, self._before + np.minimum(wanted, self._fixed_total)) - 1
         stock = self.demand.sorted.reshape(-1)[np.minimum(np.maximum(positions, self._starts), self._ends)]
         stock[weight <= 0] = -np.inf
         stock[weight > self.total * (1 + 1e-14)] = np.inf
@@ -101,4 +106,4 @@ class WeightedDemand:
         scenarios = demand.ranking[items[owners], positions]
         parts = (high[owners] - demand.sorted[items[owners], positions]) / (high - low)[owners]
         inside = np.bincount(owners, self.weights[scenarios] * parts, minlength=len(items))
-        return self._running[self._starts[items] + below] - self._before[items] + inside
+        return (self._running[self._starts[items] + below] - self._before[items]) / self._scale + inside

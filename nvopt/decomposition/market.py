@@ -83,7 +83,7 @@ class Market:
         for _ in range(steps if len(self.rows) else 0):
             excess = self._excess(stock, self.prices)
             step = self._newton_step(excess)
-            if (start_slope := excess @ step) <= 0:
+            if (start_slope := float(excess @ step)) <= 0:
                 break
             reach = np.divide(-self.prices, step, out=np.full(len(step), np.inf), where=step * self.prices < 0)
             length, stock = self._line_search(step, stock, start_slope, float(reach.min()))
@@ -96,7 +96,7 @@ class Market:
         short, long, length = (0.0, start_slope, stock), None, min(1.0, reach)
         for _ in range(8):
             stock = self._respond(base + length * direction)
-            slope = direction @ stock - target
+            slope = float(direction @ stock - target)
             if slope > 0:
                 short = (length, slope, stock)
             else:

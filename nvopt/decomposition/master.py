@@ -94,7 +94,9 @@ class Master:
         self._link_base = links.uses @ (self.centre - search.on_hand) + links.counts.sum(axis=1)
         self._link_rows = self.highs.add_rows(*self._link_limits())
         entries = Entries.dense(links.extra_uses.T / self.link_units, self._link_rows)
-        self.extras = self.highs.add_columns(0 * links.extra_integer, links.extra_lower, links.extra_upper, entries)
+        self.extras = self.highs.add_columns(
+            np.zeros(len(links.extra_lower)), links.extra_lower, links.extra_upper, entries
+        )
 
     def _link_limits(self) -> tuple[Floats, Floats]:
         links = self.search.links
@@ -174,7 +176,7 @@ class Master:
         """A dropped item makes no other move: for each group of its columns, ``Σ column ≤ Σ upper · (1 - drop)``."""
         tied = self.drops[items] >= 0
         _, firsts, rows = np.unique(groups[tied], return_index=True, return_inverse=True)
-        most = np.bincount(rows, upper[tied])
+        most = np.bincount(rows, upper[tied]).astype(float)
         drops = Entries.of(np.arange(len(most)), self.drops[items[tied][firsts]], most)
         self.highs.add_rows(-np.inf, most, Entries.of(rows, numbers[tied], 1.0), drops)
 
@@ -237,13 +239,12 @@ class Master:
         added = 0
         for number, model in enumerate(self._models):
             measure = self.search.measures[number]
+            if number and measure.value(losses) + self._common(values) <= measure.largest_loss:
+                continue  # a risk limit that holds needs no more detail
             shared = model.shared_starts + self.money * values[self._shared[number]]
-            rows = (
-                model.missing_rows(losses, shared, limit_tolerance if number else tolerance)
-                if (number == 0 or measure.value(losses) + self._common(values) > measure.largest_loss)
-                else None
+            added += self._add_rows(
+                number, model.missing_rows(losses, shared, limit_tolerance if number else tolerance)
             )
-            added += 0 if rows is None else self._add_rows(number, rows)
         return added
 
     def _moved(self, values: Floats) -> tuple[Integers, Floats]:

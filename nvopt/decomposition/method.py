@@ -14,10 +14,8 @@ from nvopt.lp.order_rows import order_rows
 # Up to this many demand values, the LP runs to the exact vertex whatever the wanted gap: it costs next to nothing.
 _SMALL_CELLS = 20_000
 _EXACT_GAP = 1e-12
-DEBUG = False
-ROUNDS = 30
-_ROUNDS_WHEN_SMALL = 6
-REACH = 2
+_ROUNDS, _ROUNDS_WHEN_SMALL = 20, 6
+_FIRST_REACH = 2  # demand values on each side of an order
 
 
 def prepare(instance: Instance, gap: float, clock: Clock) -> Search:
@@ -34,7 +32,7 @@ def rough_solution(instance: Instance, gap: float) -> Solution | None:
     return None if search.orders is None else Solution(search.orders, search.bound, _prices(search))
 
 
-def _prices(search: Search) -> np.ndarray:
+def _prices(search: Search) -> Floats:
     return search.duals.prices[: len(search.instance.rows)] + 0.0
 
 
@@ -42,7 +40,7 @@ def solve_decomposed(instance: Instance, gap: float, clock: Clock, start: Restar
     search = prepare(instance, gap, clock)
     small = instance.demand.size <= _SMALL_CELLS
     averaging = Averaging(search, start)
-    averaging.run(_ROUNDS_WHEN_SMALL if small else ROUNDS, until_done=not small)
+    averaging.run(_ROUNDS_WHEN_SMALL if small else _ROUNDS, until_done=not small)
     averaging.meet_risk_limits()
     prices = _finish(search, averaging, small) if clock.remaining and (small or not search.is_done) else None
     if search.orders is None:
@@ -65,7 +63,7 @@ def _finish(search: Search, averaging: Averaging, small: bool) -> Floats | None:
 
     stock = averaging.stock()
     master = Master(search, averaging.centre(stock), stock)
-    master.grow(np.full(len(stock), -np.inf), np.full(len(stock), np.inf), REACH)
+    master.grow(np.full(len(stock), -np.inf), np.full(len(stock), np.inf), _FIRST_REACH)
     exact = small and all(measure.steps is not None for measure in search.measures)
     result = refine(search, master, min(search.wanted_gap, _EXACT_GAP) if exact else search.wanted_gap)
     if result is None:

@@ -30,7 +30,7 @@ def solve_one_item(instance: Instance, gap: float, clock: Clock) -> Solution:
 
 
 class _Item:
-    """At stock ``q`` and demand ``d`` the loss is ``max(before · (q - d), beyond · (d - q)) - margin · q`` + constant."""
+    """At stock q and demand d, the loss is max(before · (q - d), beyond · (d - q)) - margin · q + a constant."""
 
     def __init__(self, instance: Instance, gap: float, clock: Clock) -> None:
         self.instance, self.gap, self.clock = instance, gap, clock
@@ -138,10 +138,11 @@ class _Item:
     def _branch_and_bound(self, allowed: OrderRange) -> tuple[list[float], float]:
         """The best orders under a spectrum that seeks risk somewhere, and how much better any other could be.
 
-        The measure is a risk-averse part, which its tangents bound, plus a risk-seeking part. That one is concave in
-        the losses, so on any straight lines below them it lies above its own chord.
+        The measure is a risk-averse part, which its tangents bound, plus a risk-seeking part, less a multiple of the
+        mean. The seeking part is concave in the losses, so on any straight lines below them it lies above its own
+        chord. So does minus the mean.
         """
-        seeking = _seeking_part(self.risk)
+        seeking, means = _seeking_part(self.risk)
 
         def weigh_seeking(losses: Floats) -> Floats:
             ranking = np.argsort(-losses)
@@ -155,7 +156,9 @@ class _Item:
         def visit(order: float) -> None:
             stock = order + self.on_hand
             losses = self._losses(stock)
-            averse = self._tangent(stock, lambda values: self._weigh(values) - weigh_seeking(values))
+            averse = self._tangent(
+                stock, lambda values: self._weigh(values) - weigh_seeking(values) + means * self.chances
+            )
             points[order] = (float(self._weigh(losses) @ losses), *averse)
 
         def interval(left: float, right: float) -> tuple[float, float, float, float]:
@@ -167,6 +170,10 @@ class _Item:
                 side * (end - self.demand) + self.beyond * self.demand - self.underage * end for end in (low, high)
             ]
             chord = [float(weigh_seeking(line) @ line) for line in lines]
+            chord = [
+                one - means * float(self.chances @ self._losses(end))
+                for one, end in zip(chord, (low, high), strict=True)
+            ]
             (_, at_left, falling), (_, at_right, rising) = points[left], points[right]
             width = right - left
             meet = (at_right - at_left - rising * width) / (falling - rising) if falling < rising else 0.0
@@ -200,14 +207,16 @@ class _Item:
         return [min(tied), *([0.0] if allowed.may_skip else [])], unproven
 
 
-def _seeking_part(risk: RiskMeasure) -> Callable[[Floats], Floats]:
-    """The convex, rising part of the cumulative weight that leaves a concave rest."""
+def _seeking_part(risk: RiskMeasure) -> tuple[Callable[[Floats], Floats], float]:
+    """The convex, rising part of the cumulative weight, and how much of the mean makes the concave rest rise too."""
     steps = risk._steps()
     grid = share_grid(16384) if steps is None else np.union1d([0.0, 1.0], steps.tails)
     widths = np.diff(grid)
-    changes = np.diff(np.diff(risk.cumulative(grid)) / widths)
+    levels = np.diff(risk.cumulative(grid)) / widths
+    changes = np.diff(levels)
     changes[np.abs(changes) * np.minimum(widths[1:], widths[:-1]) <= 1e-14] = 0
     if (changes >= 0).all():
-        return risk.cumulative
-    curve = np.append(0.0, np.cumsum(np.append(0.0, np.cumsum(np.maximum(changes, 0))) * widths))
-    return lambda share: np.interp(share, grid, curve)
+        return risk.cumulative, 0.0
+    rising = np.append(0.0, np.cumsum(np.maximum(changes, 0)))
+    curve = np.append(0.0, np.cumsum(rising * widths))
+    return lambda share: np.interp(share, grid, curve), max(float((rising - levels).max()), 0.0)

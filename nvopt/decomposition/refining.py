@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nvopt.core.checks import Floats
 from nvopt.core.rules import TOLERANCE
 from nvopt.core.solution import NoFeasibleOrdersError, gap_scale, relative_gap
 from nvopt.decomposition.master import Master
@@ -11,7 +12,6 @@ from nvopt.lp.highs import Result
 _MOST_ROUNDS = 400
 _LARGEST_PENALTY = 1e9
 _MOST_NUDGED_ROWS = 20
-DEBUG = False
 
 
 def refine(search: Search, master: Master, gap: float) -> Result | None:
@@ -30,14 +30,6 @@ def refine(search: Search, master: Master, gap: float) -> Result | None:
         if not missed:
             search.offer(master.stock(values), values[master.extras])
         search.clock.report("refining", search.gap)
-        if DEBUG:
-            print(
-                f"{search.clock.elapsed:.3f}",
-                master.highs.size,
-                master.highs._highs.getInfo().simplex_iteration_count,
-                f"lp {value:.7f} split {split.bound:.7f} loss {search.loss:.7f} gap {search.gap:.1e}",
-                missed,
-            )
         if search.gap <= 0.99 * gap and not missed:
             return result
         tolerance = max(0.3 * gap * gap_scale(value, stake), 1e-14 * stake)
@@ -74,7 +66,7 @@ def _run(search: Search, master: Master) -> Result:
     return result
 
 
-def nudged_prices(search: Search, master: Master, result: Result) -> np.ndarray:
+def nudged_prices(search: Search, master: Master, result: Result) -> Floats:
     """Prices just above each limit: at a kink, such as a limit of 0, the price at the limit can overstate the gain."""
     prices = master.prices(result)[: len(search.instance.rows)]
     for row in range(len(prices) if len(prices) <= _MOST_NUDGED_ROWS else 0):

@@ -1,5 +1,6 @@
 """The state that all stages of the fast method share: the best orders so far, and the best proven bound."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,13 +92,13 @@ class Search:
         used = (duals.prices @ self.links.uses) * (stock - self.on_hand)
         return self.demand.item_losses(stock, duals.weights) + used + switch * self.rules.optional
 
-    def on_lattice(self, stock: Floats, rounding: np.ufunc) -> Floats:
+    def on_lattice(self, stock: Floats, rounding: Callable[[Floats], Floats]) -> Floats:
         packs = to_packs(stock - self.on_hand, self.rules.pack, rounding) + self.on_hand
         return np.clip(np.where(self.rules.pack > 0, packs, stock), self.low, self.high)
 
     def split(self, duals: Duals) -> Split:
         """The Lagrangian bound of any allowed duals. It respects packs, minimums and fixed costs."""
-        if getattr(self.weighted, "weights", None) is not duals.weights:
+        if self.weighted.weights is not duals.weights:
             self.weighted.weigh(duals.weights)
         ordering, gains = self.respond(duals.prices @ self.links.uses), np.empty(0)
         if self.rules.pack.any():
@@ -109,7 +110,7 @@ class Search:
             stock = np.where(self.rules.optional & (gains <= 0), self.on_hand, ordering)
         orders = stock - self.on_hand
         used = self.links.uses @ orders + self.links.counts @ (orders > 0)
-        bound = duals.weights @ self.demand.losses(stock) + duals.prices @ used
+        bound = float(duals.weights @ self.demand.losses(stock) + duals.prices @ used)
         return Split(bound - self.links.priced_limits(duals.prices) - duals.priced_risk_limits, ordering, gains)
 
     def prove(self, duals: Duals) -> Split:

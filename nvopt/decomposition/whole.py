@@ -16,10 +16,9 @@ from nvopt.lp.highs import Entries, Highs, Result
 
 # Closing the last digits of a MILP's gap can take for ever. Without a time limit the search gives up: soon where the
 # gap is too small to matter in practice, and later otherwise.
-_SMALL_GAP, _SECONDS_AT_SMALL_GAP, _SECONDS = 1e-4, 10.0, 60.0
+_SMALL_GAP, _SECONDS_AT_SMALL_GAP, _SECONDS = 1e-4, 5.0, 60.0
 _FIRST_MOVES = 8
 _NODES_PER_TRIAL = 50
-DEBUG = False
 
 
 def search_whole(search: Search, master: Master) -> None:
@@ -40,10 +39,6 @@ def search_whole(search: Search, master: Master) -> None:
         trial = _Trial(search, master, relaxed, moves)
         # The first trial looks for good orders inside the boxes. Later ones cover all orders, so they give bounds.
         bound, settled = trial.run(outer, 0 * outer_upper if first else outer_upper, seconds_left())
-        if DEBUG:
-            print(
-                f"{clock.elapsed:.2f} moves {moves} margin {trial.margin:.3g} {trial.is_last} {settled} {master.highs.size} bound {bound} floor {trial.floor} loss {search.loss} gap {search.gap:.1e}"
-            )
         if not first:
             bound = min(bound, trial.floor + trial.margin)
             if bound == np.inf and search.orders is None:

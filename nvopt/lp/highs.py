@@ -40,7 +40,7 @@ _STATUS_WORDS = {
 
 
 class Entries(NamedTuple):
-    """Matrix entries of new rows or columns. ``owners`` counts those from 0; ``others`` are existing columns or rows."""
+    """Matrix entries of new rows or columns. ``owners`` counts those from 0; ``others`` are the existing ones."""
 
     owners: Integers
     others: Integers
@@ -151,8 +151,8 @@ class Highs:
 def _run_interruptibly(highs: Any, tick: Callable[[], None]) -> None:
     """Run in a thread of its own.
 
-    So Ctrl-C reaches the waiting caller at once, even while HiGHS is in a phase that makes no callbacks. And HiGHS keeps
-    its thread pool per calling thread, so other users of it in this process are not disturbed.
+    So Ctrl-C reaches the waiting caller at once, even while HiGHS is in a phase that makes no callbacks. And HiGHS
+    keeps its thread pool per calling thread, so other users of it in this process are not disturbed.
     """
     abandoned, finished = threading.Event(), threading.Event()
     failures: list[Exception] = []

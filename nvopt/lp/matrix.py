@@ -114,7 +114,7 @@ def _largest(groups: Integers, values: Floats, count: int) -> Floats:
 
 def _power_of_two(values: Floats) -> Floats:
     """Scaling by these loses no digits."""
-    return 2.0 ** np.round(np.log2(np.where((values > 0) & np.isfinite(values), values, 1.0)))
+    return np.exp2(np.round(np.log2(np.where((values > 0) & np.isfinite(values), values, 1.0))))
 
 
 def scales(matrix: Matrix, known_units: Floats) -> tuple[Floats, Floats]:

@@ -18,7 +18,7 @@ from nvopt.lp.model import origin_of
 
 _MOST_CUT_ROUNDS = 500
 _MOST_NUDGED_ROWS = 50
-_INTERIOR_POINT_ROWS = 5000
+_TIE_BREAK = 1e-6
 # Simplex can end without a verdict on a barely infeasible model, and presolve cannot tell infeasible from unbounded.
 _SECOND_OPINIONS = ({"solver": "ipm"}, {"solver": "simplex", "presolve": "off"})
 
@@ -47,22 +47,23 @@ def solve_model(model: Any, gap: float, clock: Clock) -> Solution:
     run = _Run(model, origin.instance, clock)
     clock.report("solving the full model")
     matrix, notes = run.program.matrix, []
-    result = run.optimise(run.program.highs)
-    prices = run.shadow_prices(result)
+    highs = run.program.highs
+    result = run.optimise(highs)
+    bound, prices = result.bound, run.shadow_prices(result)
     if matrix.integer.any():
         slack = gap * gap_scale(0.0, origin.instance.stake) / run.program.money
-        whole = run.program.highs.copy(mip_rel_gap=gap / 2, mip_abs_gap=slack / 2)
-        whole.set_integer(np.flatnonzero(matrix.integer))
-        relaxed, result = result.bound, run.optimise(whole)
-        bound = max(result.bound, relaxed)
-    else:
-        bound = result.bound
+        highs = highs.copy(mip_rel_gap=gap / 2, mip_abs_gap=slack / 2)
+        highs.set_integer(np.flatnonzero(matrix.integer))
+        result = run.optimise(highs)
+        bound = max(bound, result.bound)
+    if len(run.order_columns) == 1:
+        result = run.smallest_of_tied(highs, result)
     values = run.values(result)
     for variable, value in zip(matrix.variables, values.tolist(), strict=True):
         variable.set_value(value, skip_validation=True)
     orders = run.orders(values)
     if result.status == "optimal":
-        run.check_objective(orders, matrix.cost @ values + matrix.offset, origin.jumps, gap)
+        run.check_objective(orders, float(matrix.cost @ values) + matrix.offset, origin.jumps, gap)
     if origin.jumps is not None:
         notes.append(
             f"The LP stands in {origin.jumps} jumps for the smooth spectrum; the objective is the true one. "
@@ -113,8 +114,6 @@ class _Run:
 
     def optimise(self, highs: Highs) -> Result:
         """Solve, with cuts where the steps of a smooth risk limit let the true measure through."""
-        if highs is self.program.highs and highs.size[0] > _INTERIOR_POINT_ROWS:
-            highs.set_options(solver="ipm")
         for _ in range(_MOST_CUT_ROUNDS):
             result = self._checked(highs)
             highs.set_options(solver="choose")
@@ -154,13 +153,25 @@ class _Run:
                 added = True
         return added
 
+    def smallest_of_tied(self, highs: Highs, result: Result) -> Result:
+        """Solve again with a slight cost on the order, and keep that answer if it is as good."""
+        columns, matrix, program = self.order_columns, self.matrix, self.program
+        highs.set_costs(columns, (matrix.cost * program.column_units)[columns] / program.money + _TIE_BREAK)
+        highs.set_options(mip_rel_gap=0.0, mip_abs_gap=0.0)
+        try:
+            other = self.optimise(highs)
+        except OutOfTimeError:
+            return result
+        worse_by = matrix.cost @ (self.values(other) - self.values(result))
+        return other if other.status == "optimal" and worse_by <= 1e-12 * self.instance.stake else result
+
     def shadow_prices(self, result: Result) -> Floats:
-        """Duals just above each limit: at a kink, such as a limit of 0, the dual at the limit can overstate the gain."""
-        program, capacity = self.program, getattr(self.model, "capacity", {})
+        """Duals just above each limit: at a kink, such as a limit of 0, the dual can overstate the gain."""
+        program, capacity = self.program, dict(getattr(self.model, "capacity", {}).items())
         names = self.instance.rows.names
         if result.status != "optimal":
             return np.full(len(names), np.nan)
-        rows = self.matrix.rows_of([capacity[name] if name in capacity else None for name in names])
+        rows = self.matrix.rows_of([capacity.get(name) for name in names])
         prices = np.zeros(len(rows))
         for position, row in enumerate(rows.tolist()):
             duals = result.row_duals

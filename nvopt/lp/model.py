@@ -18,8 +18,8 @@ from nvopt.core.solution import NeedsFullModelError
 from nvopt.lp.risk_blocks import add_losses, add_measure, steps_for
 from nvopt.lp.rule_blocks import add_rules
 
-# Pyomo's objects, the compiled matrix and HiGHS's copies together, rounded up from `python -m benchmarks.memory`.
-_BYTES_PER_ROW = 2500
+# Pyomo's objects, the compiled matrix and HiGHS's copies together, rounded up from what `make bench` measures.
+_BYTES_PER_ROW = 3500
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,11 @@ class Origin:
 
 
 # What the full model has beyond the orders.
-_FULL_MODEL_PARTS = frozenset(
-    "scenarios probability leftover loss leftover_floor loss_definition risk risk_limit objective capacity packs "
-    "pack_size ordered switch moq max_items max_order min_order min_service_level min_fill_rate".split()
-)
+_FULL_MODEL_PARTS = {
+    *("scenarios", "probability", "leftover", "loss", "leftover_floor", "loss_definition"),
+    *("risk", "risk_limit", "objective", "capacity", "max_items", "packs", "pack_size", "ordered", "switch", "moq"),
+    *("min_order", "max_order", "min_service_level", "min_fill_rate"),
+}
 
 
 class _OrdersOnly(pyo.ConcreteModel):

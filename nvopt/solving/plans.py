@@ -48,7 +48,7 @@ class Judge:
         return DistributionOutcomes(self.problem, orders)
 
     def solved(self, solution: Solution, method: str, wanted_gap: float, *, timed_out: bool, edited: bool) -> Plan:
-        """An ``edited`` model may have dropped rules on purpose, so its plan lists what it breaks instead of failing."""
+        """An ``edited`` model may have dropped rules on purpose, so its plan only lists what it breaks."""
         problem, orders = self.problem, solution.orders
         outcomes = self.outcomes(orders)
         loss = outcomes.loss(problem.risk, problem.outcome)

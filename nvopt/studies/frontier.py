@@ -114,7 +114,8 @@ def sweep(problem: Problem, parameter: str, values: Iterable[float], **options: 
         rows.append(_row(last, objective=last.objective, **({"shadow_price": sum(prices)} if prices else {})))
     if last is None and refusal is not None:
         raise refusal
-    return pd.DataFrame(rows, index=pd.Index(settings, name=parameter), columns=list(max(rows, key=len)))
+    fullest = max(rows, key=len)
+    return pd.DataFrame(rows, index=pd.Index(settings, name=parameter), columns=list(fullest))
 
 
 def _is_row_of(row: str, capacity: str) -> bool:

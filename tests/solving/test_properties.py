@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import nvopt as nv
@@ -147,6 +147,8 @@ def seeking_risk(rng):
 
 @given(seeds, st.booleans(), st.sets(st.sampled_from(["on_hand", "pack_size", "moq", "fixed_cost", "max_order"])))
 @settings(max_examples=settings().max_examples * 2)
+@example(59, True, set())  # a spectrum that rises and then falls
+@example(237, True, set())
 def test_one_item_is_solved_globally_and_ties_go_to_the_smallest_order(seed, seeking, rules):
     problem = with_rules(random_problem(seed, items=1), seed, rules, whole=False)
     problem = problem.replace(risk=seeking_risk(np.random.default_rng(seed))) if seeking else problem

@@ -50,6 +50,8 @@ def test_one_item_by_hand(method, fields, order, profit):
 def test_with_one_item_a_tie_goes_to_the_smallest_order(method):
     assert nv.solve(nv.Problem(nv.Item(price=4, cost=2), DEMAND["rye"]), method=method).quantity == 50
     assert nv.solve(nv.Problem(nv.Item(price=2, cost=2), DEMAND["rye"]), method=method).quantity == 0
+    assert nv.solve(nv.Problem(nv.Item(price=5, cost=2), DEMAND["rye"]), method=method).quantity == 60
+    assert nv.solve(nv.Problem(nv.Item(price=5, cost=2, pack_size=4), DEMAND["rye"]), method=method).quantity == 60
 
 
 @pytest.mark.parametrize("method", ["decomposition", "lp"])
@@ -95,17 +97,41 @@ def at_least_as_many_pies(model):
 @pytest.mark.parametrize(
     ("columns", "settings", "words"),
     [
-        ({"min_order": [100, 100, 56]}, {"capacity": {"cost": 420}}, "minimum orders need 512 of `cost`; the limit is 420"),
-        ({"min_order": 7, "pack_size": 6, "max_order": 11}, {}, "`rye` needs an order of 7, or 12 in packs of 6; its `max_order` is 11"),
+        (
+            {"min_order": [100, 100, 56]},
+            {"capacity": {"cost": 420}},
+            "minimum orders need 512 of `cost`; the limit is 420",
+        ),
+        (
+            {"min_order": 7, "pack_size": 6, "max_order": 11},
+            {},
+            "`rye` needs an order of 7, or 12 in packs of 6; its `max_order` is 11",
+        ),
         ({"min_service_level": [1, 0, 0], "max_order": 50}, {}, "`min_service_level` of `rye` needs an order of 100"),
         ({"max_order": 10}, {"capacity": {"cost": nv.Limit(at_least=70)}}, "reach 60 of `cost`; the minimum is 70"),
         ({"min_order": 1}, {"max_items": 2}, "3 items have a minimum order.*`max_items` is 2"),
-        ({}, {"capacity": {"cost": nv.Limit(at_least=100), "units": 40}}, "`cost` and the capacity `units` conflict.*at most 80; its minimum is 100"),
-        ({"pack_size": 10}, {"capacity": {"units": nv.Limit(at_least=11, at_most=19)}}, "`units` and `pack_size` of `rye`, `bun`, `pie` conflict"),
-        ({"min_order": [30, 0, 0], "max_order": [None, None, 25]}, {"constraints": at_least_as_many_pies}, "constraint `pies`, `min_order` of `rye` and `max_order` of `pie` conflict.* 5"),
-        ({}, {"risk_limits": [nv.RiskLimit(nv.Mean(), at_least=300)]}, "at least 300; the best that the other rules allow is 270"),
+        (
+            {},
+            {"capacity": {"cost": nv.Limit(at_least=100), "units": 40}},
+            "`cost` and the capacity `units` conflict.*at most 80; its minimum is 100",
+        ),
+        (
+            {"pack_size": 10},
+            {"capacity": {"units": nv.Limit(at_least=11, at_most=19)}},
+            "`units` and `pack_size` of `rye`, `bun`, `pie` conflict",
+        ),
+        (
+            {"min_order": [30, 0, 0], "max_order": [None, None, 25]},
+            {"constraints": at_least_as_many_pies},
+            "constraint `pies`, `min_order` of `rye` and `max_order` of `pie` conflict.* 5",
+        ),
+        (
+            {},
+            {"risk_limits": [nv.RiskLimit(nv.Mean(), at_least=300)]},
+            "at least 300; the best that the other rules allow is 270",
+        ),
     ],
-)  # fmt: skip
+)
 def test_infeasibility_is_explained(method, columns, settings, words):
     with pytest.raises(nv.InfeasibleError, match=words):
         nv.solve(nv.Problem(items(**columns), DEMAND, **settings), method=method)

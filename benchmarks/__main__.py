@@ -1,0 +1,53 @@
+"""Measures the tables of docs/performance.md. Name sections to print only those; with none, the page is rewritten."""
+
+import os
+import platform
+import re
+import sys
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+import nvopt as nv
+from benchmarks import hard, scale, versus
+
+PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
+
+
+def machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    names = re.findall(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else []
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "highspy", "pyomo", "cvxpy", "clarabel"))
+    processor = names[0] if names else platform.machine()
+    return f"Measured on {os.cpu_count()} cores ({processor}), with Python {platform.python_version()}, {libraries}."
+
+
+SECTIONS = {
+    "machine": machine,
+    "peers": versus.against_peers,
+    "large": scale.large,
+    "growth": scale.growth,
+    "awkward": hard.awkward,
+    "discrete": hard.discrete,
+    "full-model": versus.full_model,
+    "full-model-memory": scale.full_model_memory,
+    "start-up": scale.start_up,
+}
+
+
+def main(chosen: list[str]) -> None:
+    if unknown := set(chosen) - set(SECTIONS):
+        raise SystemExit(f"No section {', '.join(unknown)}. Choose from {', '.join(SECTIONS)}.")
+    warnings.simplefilter("ignore", nv.NvoptWarning)
+    measured = {name: SECTIONS[name]() for name in chosen or SECTIONS}
+    if chosen:
+        return
+    page = PAGE.read_text(encoding="utf-8")
+    for name, text in measured.items():
+        before, marker, rest = page.partition(f"<!-- {name} -->\n")
+        page = f"{before}{marker}{text}\n{rest[rest.index('<!-- end -->') :]}"
+    PAGE.write_text(page, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
