@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from nvopt.core.clock import Clock
 from nvopt.core.errors import InputError
@@ -93,7 +94,8 @@ def full_model(instance: Instance, jumps: int | None, clock: Clock, *, sampled: 
 
     model = order_model(instance)
     add_rules(model, instance)
-    add_losses(model, instance, clock)
+    with PauseGC():  # collecting while so many objects are made nearly doubles the time
+        add_losses(model, instance, clock)
     model.risk = pyo.Block()
     add_measure(model.risk, model, steps, clock)
     model.risk_limit = pyo.Block(range(len(limit_steps)))
