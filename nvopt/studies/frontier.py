@@ -13,11 +13,13 @@ from nvopt.core.limits import Limit, RiskLimit
 from nvopt.core.plan import Plan
 from nvopt.core.problem import Problem
 from nvopt.core.risk import RiskMeasure
-from nvopt.core.spectra import CVaR, ExponentialSpectrum, Mean, MeanCVaR, PowerSpectrum
+from nvopt.core.scenarios import Scenarios
+from nvopt.core.spectra import CVaR, CVaRMix, ExponentialSpectrum, Mean, MeanCVaR, PowerSpectrum, Spectrum
 from nvopt.core.text import quoted, suggestion
 from nvopt.solving.api import solve
 
 ORDER_PREFIX = "order:"
+_NUDGE = 1e-4
 _PARAMETERS: dict[type, tuple[str, ...]] = {
     CVaR: ("tail", "confidence"),
     MeanCVaR: ("tail", "weight", "tail_mass"),
@@ -42,9 +44,9 @@ def frontier(problem: Problem, *, points: int = 9, risk: RiskMeasure | None = No
     """
     points = whole_number("`points`", points, at_least=2)
     measure = _frontier_measure(problem, risk)
-    # Asking for the safest plan's exact figure would leave no room for rounding, so that end is solved as it is.
-    safest = solve(problem._variant(risk=measure), **options)
-    plans = [solve(problem._variant(risk=Mean()), **options)]
+    # Asking for an end's exact figure would leave no room for rounding, so the ends are solved as they are.
+    safest = _undominated(problem, measure, Mean(), options)
+    plans = [_undominated(problem, Mean(), measure, options)]
 
     def loss(plan: Plan) -> float:
         return plan._outcomes.loss(measure, problem.outcome)
@@ -62,6 +64,26 @@ def frontier(problem: Problem, *, points: int = 9, risk: RiskMeasure | None = No
     table = pd.DataFrame([_row(plan, risk=problem._sign * loss(plan)) for plan in plans]).rename_axis("point")
     table.attrs["risk"] = f"{problem.outcome} {measure.describe()}"
     return table
+
+
+def _undominated(problem: Problem, first: RiskMeasure, second: RiskMeasure, options: dict[str, Any]) -> Plan:
+    """The best plan under ``first`` and, where several tie, one that is good under ``second``."""
+    plan = solve(problem._variant(risk=first), **options)
+    if not isinstance(problem.demand, Scenarios) or plan.status != "optimal":
+        return plan
+    steps = [risk._steps_on(problem.demand.probabilities) for risk in (first, second)]
+    if steps[0] is None or steps[1] is None:
+        blend: RiskMeasure = Spectrum(
+            cumulative=lambda u: (1 - _NUDGE) * first.cumulative(u) + _NUDGE * second.cumulative(u)
+        )
+    else:
+        weights = [*(1 - _NUDGE) * steps[0].weights, *_NUDGE * steps[1].weights]
+        blend = CVaRMix(tails=[*steps[0].tails, *steps[1].tails], weights=weights)
+    other = solve(problem._variant(risk=blend), start=plan, **options)
+    losses = [[one._outcomes.loss(risk, problem.outcome) for one in (other, plan)] for risk in (first, second)]
+    if losses[0][0] > losses[0][1] + 1e-12 * abs(losses[0][1]) or losses[1][0] >= losses[1][1]:
+        return plan
+    return dataclasses.replace(plan, _orders=other._orders, _outcomes=other._outcomes)
 
 
 def _frontier_measure(problem: Problem, risk: RiskMeasure | None) -> RiskMeasure:

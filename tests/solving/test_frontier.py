@@ -34,6 +34,14 @@ def test_the_frontier_runs_from_neutral_to_safest_and_nothing_beats_it(outcome, 
         assert row["expected_profit"] == pytest.approx(full.expected_profit, rel=1e-6)
 
 
+@pytest.mark.parametrize("risk", [nv.CVaR(tail=0.2), nv.ExponentialSpectrum(u=9)])
+def test_a_tie_at_the_neutral_end_goes_to_the_safer_plan(risk):
+    items = [nv.Item(price=5, cost=2, name=name) for name in "ab"]
+    # Every order from 30 to 40 has the same expected profit.
+    table = nv.frontier(nv.Problem(items, dict.fromkeys("ab", (10, 20, 30, 40, 50)), risk), points=2)
+    assert orders(table.iloc[0]) == pytest.approx({"a": 30, "b": 30})
+
+
 def test_a_frontier_needs_a_measure_of_risk():
     with pytest.raises(nv.InputError, match="Give one as `risk`"):
         nv.frontier(problem().replace(risk=nv.Mean()))
