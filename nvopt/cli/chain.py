@@ -10,6 +10,7 @@ from nvopt.cli.plans import PLAN_SUFFIXES
 from nvopt.cli.screen import amount, amounts, grid, numbers, shares
 from nvopt.cli.settings import for_the_terminal
 from nvopt.core.errors import NvoptError
+from nvopt.core.spectra import Mean
 from nvopt.core.text import listed, printable
 from nvopt.studies.many import Plans, solve_many
 
@@ -88,17 +89,16 @@ def _show(job: Job, plans: Plans, by: str) -> None:
         labels = ["/".join(label) for label in orders.index[rows]]
         screen.table("item", labels, {"order": numbers(orders.iloc[rows])})
         screen.left_out(len(rows), len(orders), "orders")
-    columns = {
-        f"risk-adjusted\n{problem.outcome}": amounts(plan.objective for plan in shown),
-        "expected\nprofit": amounts(plan.expected_profit for plan in shown),
-    }
+    adjusted = problem.risk != Mean() or problem.outcome != "profit"
+    columns = {f"risk-adjusted\n{problem.outcome}": amounts(plan.objective for plan in shown)} if adjusted else {}
+    columns["expected\nprofit"] = amounts(plan.expected_profit for plan in shown)
     if (target := job.tree.get("profit_target")) is not None:
         columns[f"chance of less\nthan {target:g}"] = shares(plan.miss_probability(target) for plan in shown)
     columns["status"] = [plan.status if plan.status == "optimal" else f"gap {plan.gap:.1g}" for plan in shown]
     screen.table(by, names, columns)
     screen.left_out(len(names), len(plans), "plans, by expected profit")
     screen.say(
-        f"Risk-adjusted {problem.outcome} is {problem.risk.describe()}, for each {by} alone.",
+        f"Risk-adjusted {problem.outcome} is {problem.risk.describe()}, for each {by} alone." if adjusted else "",
         f"Planned {len(plans):,} of {len(plans) + len(plans.failures):,}, with an expected profit of "
         f"{amount(sum(plan.expected_profit for plan in plans.values()))} in all.",
     )

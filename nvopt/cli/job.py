@@ -53,6 +53,9 @@ class Job:
             self.settings, self._flagged = settings_of(self._values)
             self.tree = self.settings.tree
             self.refuse(f"`nvopt {self.name}`", command.refused, flags_only=command.part_of_model)
+            drawn = has(self.tree, "demand.distribution") and not has(self.tree, "demand.sample")
+            if "demand" in self.tree and not drawn and not command.part_of_model:
+                self.refuse("scenarios", {"solve.samples": "it counts the draws that stand in for one distribution"})
 
     def __getitem__(self, flag: str) -> Any:
         return self._values.get(flag.replace("-", "_"))
@@ -74,9 +77,8 @@ class Job:
             elif has(self._flagged, key):
                 raise InputError(f"{self._spelled(key)} does not apply to {what}: {reason}. Leave it out.")
             elif has(self.tree, key) and not flags_only:
-                raise InputError(
-                    f"The model file's {quoted(key)} does not apply to {what}: {reason}. Add --without {key}."
-                )
+                mend = "Give --demand FILE." if key.startswith("demand.") else f"Remove it, or add --without {key}."
+                raise InputError(f"The model file's {quoted(key)} does not apply to {what}: {reason}. {mend}")
 
     def _spelled(self, key: str) -> str:
         within = self._flagged.get(key)
@@ -143,12 +145,12 @@ class Job:
             f"{self.tree['title']}: {subject[0].lower()}{subject[1:]}" if "title" in self.tree else subject
         )
 
-    def check_output(self, suffixes: Sequence[str] = (".csv", ".xlsx"), flag: str = "output") -> None:
+    def check_output(self, suffixes: Sequence[str] = (".csv", ".xlsx")) -> None:
         """Refuse a path that will not do now, and not after a long solve."""
-        if self[flag] is not None:
+        if self["output"] is not None:
             from nvopt.io.results import check_output
 
-            check_output(self[flag], self.inputs, suffixes=suffixes)
+            check_output(self["output"], self.inputs, suffixes=suffixes)
 
     def save(self, table: "pd.DataFrame", document: Mapping[str, Any] | None = None) -> None:
         """Write --output, if it is asked for: the table or, to a .json file, the document."""

@@ -1,7 +1,6 @@
 """``nvopt solve`` and ``nvopt evaluate``."""
 
 import importlib
-import importlib.util
 import time
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from nvopt.cli import plan_view as view
 from nvopt.cli.commands import unused
 from nvopt.cli.job import INFEASIBLE, Job
 from nvopt.cli.screen import amount
-from nvopt.core.errors import InputError, missing_extra
+from nvopt.core.errors import InputError
 from nvopt.core.plan import Plan, plain
 from nvopt.core.problem import Problem
 from nvopt.core.spectra import Mean
@@ -46,6 +45,7 @@ def solve(job: Job) -> int | None:
     if compared and limit is not None and limit > 0 and "bootstrap" not in job.tree:
         options["time_limit"] = limit * (1 - _NEUTRAL_SHARE)
     plan, intervals = _solved(job, problem, options)
+    _tell_of_idle_options(job, plan)
     neutral, lack = None, ""
     if compared:
         spent = time.monotonic() - began
@@ -73,6 +73,14 @@ def _solved(job: Job, problem: Problem, options: dict[str, Any]) -> tuple[Plan, 
     with job.executor() as executor, job.working("Resampling") as line:
         found = bootstrap(problem, executor=executor, progress=line.counting, **job.tree["bootstrap"], **options)
     return found.plan, found
+
+
+def _tell_of_idle_options(job: Job, plan: Plan) -> None:
+    """Which method serves is known only afterwards."""
+    for option, idle in (("jumps", plan.method != "lp"), ("samples", plan.method == "analytic")):
+        if idle and option in job.solve_options:
+            job.hear(f"`{option}` had no effect: the {plan.method} method needs no stand-in. It is for --method lp.")
+    job.tell()
 
 
 def _neutral(job: Job, plan: Plan, seconds: float) -> tuple[Plan | None, str]:
@@ -110,9 +118,9 @@ def _show(job: Job, plan: Plan, neutral: Plan | None, intervals: Any, lack: str)
         view.show_spread(screen, plan)
     if neutral is None:
         screen.say(lack)
-    elif same:
+    elif same and plan.status == "optimal":
         screen.say("The risk-neutral plan has the same orders, so the attitude to risk costs nothing.")
-    else:
+    elif not same:
         view.show_comparison(screen, {"this plan": plan, "risk-neutral": neutral})
         screen.say(view.trade_in_words(plan, neutral), *view.remarks(neutral))
 
@@ -132,9 +140,10 @@ def _asked_figures(job: Job, plan: Plan, neutral: Plan | None) -> dict[str, Any]
 
 def _check_files(job: Job) -> None:
     job.check_output(PLAN_SUFFIXES)
-    job.check_output((".html", ".htm"), "report")
-    if job["report"] is not None and not all(map(importlib.util.find_spec, ("jinja2", "matplotlib"))):
-        raise missing_extra("--report", "report")
+    if job["report"] is not None:
+        from nvopt.report.page import check_report
+
+        check_report(job["report"], job.inputs)
 
 
 def _write_files(job: Job, plan: Plan, neutral: Plan | None) -> None:
@@ -167,6 +176,7 @@ def evaluate(job: Job) -> int | None:
     plan = api.evaluate(problem, _given_orders(job, problem))
     with job.working("Solving") as line:
         best = api.solve(problem, progress=line.solving, **job.solve_options)
+    _tell_of_idle_options(job, best)
     given_away = problem._sign * (plan.objective - best.objective) + 0.0
     _write_files(job, plan, None)
     if job["json"]:

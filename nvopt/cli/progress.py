@@ -12,7 +12,7 @@ class ProgressLine:
 
     def __init__(self, stream: TextIO, activity: str) -> None:
         self._stream, self._activity = stream, activity
-        self._state: dict[str, Any] = {"description": activity}
+        self._state: dict[str, Any] = {"description": activity, "total": None}
         self._display: Any = None
         self._lock, self._over = threading.Lock(), False
         self._timer = threading.Timer(_QUIET_SECONDS, self._show)
@@ -45,12 +45,12 @@ class ProgressLine:
         )
         with self._lock:
             if not self._over:
-                self._task = display.add_task(**{"total": None} | self._state)
+                self._task = display.add_task(**self._state)
                 display.start()
                 self._display = display
 
     def _update(self, **state: Any) -> None:
-        self._state = state
+        self._state = self._state | state
         if self._display is not None:
             self._display.update(self._task, **state)
 

@@ -30,6 +30,8 @@ _PYTHON_WORDS = {
         "Give the history as recorded, and weight it with --half-life or --similarity"
     ),
     "compare_stockout_policies takes a Problem with one item": "This comparison is for one item",
+    "`lp_size` sets": "--lp-size sets",
+    "`price_range=(lowest, highest)`": "`price_range` as [lowest,highest]",
     "solve_utility ": "A utility ",
     "MultiplicativeDemand with": "The multiplicative form with",
 }
@@ -38,15 +40,15 @@ _PYTHON_WORDS = {
 def as_flag(key: str, value: str) -> str:
     """How to set a dotted key on the command line. ``value`` is as TOML writes it, or empty.
 
-    >>> as_flag("demand.decimal", '","'), as_flag("items.sheet", '"Price list"'), as_flag("demand.drop_zero_days", "true")
-    ('--decimal ,', "--set 'items.sheet=Price list'", '--drop-zero-days')
+    >>> as_flag("demand.decimal", '","'), as_flag("items.sheet", '"Price list"')
+    ('--decimal ,', "--set 'items.sheet=Price list'")
     """
     flag = BY_KEY.get(key) or BY_KEY.get(f"{key}.file")
     words = [first or second for first, second in re.findall(r'"([^"]*)"|\'([^\']*)\'', value)] or [value]
     if key == "demand.distributions":
         return "--distribution NAME=SPEC"
     if flag is None:
-        return f"--set {shlex.quote(f'{key}={chr(44).join(words)}')}" if value else quoted(key)
+        return "--set " + shlex.quote(f"{key}=" + ",".join(words)) if value else quoted(key)
     if not value or not flag.metavar:
         return f"--{flag.name}"
     if not flag.repeated and len(words) > 1:

@@ -54,7 +54,7 @@ def frontier(job: Job) -> None:
     job.heading(f"The best plan at each {quoted(swept[0])}" if swept else "Expected profit against risk")
     headers = {
         "expected_profit": "expected profit",
-        "risk": f"risk-adjusted {problem.outcome}",
+        "risk": f"{problem.outcome} in bad outcomes",
         "objective": f"risk-adjusted {problem.outcome}",
         "shadow_price": "one more unit is worth",
     }
@@ -65,7 +65,10 @@ def frontier(job: Job) -> None:
     screen.table(printable(table.index.name), labels, columns)
     if not swept:
         ends = "The first plan is risk-neutral, and the last is the safest."
-        screen.say(f"Risk is judged by {measure}.", ends if len(table) > 1 else "The risk-neutral plan is the safest.")
+        screen.say(
+            f"{headers['risk'].capitalize()} is the {measure}.",
+            ends if len(table) > 1 else "The risk-neutral plan is the safest.",
+        )
     rows_shown = screen.largest(orders.max().tolist())
     shown = orders.iloc[:, rows_shown]
     cells = grid(shown.to_numpy())

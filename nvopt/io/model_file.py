@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from nvopt.core.errors import InputError
+from nvopt.core.errors import InputError, warn
 from nvopt.core.files import PathLike
 from nvopt.core.problem import Problem
 from nvopt.core.risk import RiskMeasure
@@ -21,10 +21,15 @@ from nvopt.io.model_history import SECTIONS, Preparation
 from nvopt.io.model_keys import DEMAND_READING, DEMAND_SOURCES
 from nvopt.io.model_script import ScriptFunction
 from nvopt.io.model_settings import Settings, Tree, picked, read_model_file, require
+from nvopt.io.reading.history import as_scenarios
 from nvopt.io.reading.item_fields import for_stores
+from nvopt.io.reading.layouts import find_layout
+from nvopt.io.reading.loading import DEMAND_WORDS, load_table
+from nvopt.io.reading.options import Options
 from nvopt.io.reading.stores import split_by
 from nvopt.studies.tasks import attempt
 
+_NO_ITEM = " (not among the items)"
 _BESIDE_SOURCE = {
     "file": DEMAND_READING.keys(),
     "values": {"probabilities"},
@@ -106,7 +111,7 @@ class Model:
 
     @cached_property
     def preparation(self) -> Preparation:
-        preparation = Preparation.of(self.settings)
+        preparation = Preparation.of(self.settings, None if "by" in self.tree else self._recorded._names)
         self.notes += preparation.notes
         return preparation
 
@@ -138,7 +143,7 @@ class Model:
             names = self._named or None
             if "items" in self.tree:  # its doubts are told when it is read again, with the demand's stores
                 names = attempt(self._read_items, None).value
-            demand = self.settings.call("demand", read_demand, keys["file"], items=names, **self._reading)
+            demand = self.settings.call("demand", self._read_history, keys["file"], names)
         elif source == "values":
             demand = Scenarios(keys["values"], keys.get("probabilities"))
         elif source == "distributions":
@@ -150,6 +155,23 @@ class Model:
         if isinstance(demand, Scenarios):
             self.notes += demand.notes
         return demand
+
+    def _read_history(self, file: Path, items: Any) -> Scenarios:
+        """``read_demand``, which only notes the demand that it leaves out for want of an item. Here it is a warning."""
+        table = load_table(file, Options.of(self._reading | {"items": items}), DEMAND_WORDS)
+        layout = find_layout(table)
+        history = as_scenarios(layout)
+        spare = [text.removesuffix(_NO_ITEM) for text in table.remarks.left_out if text.endswith(_NO_ITEM)]
+        if layout.kind == "wide" and items is not None and "value" not in self._reading:
+            used = {column.position for column in (*layout.values, *layout.when, layout.probability) if column}
+            others = (column for column in layout.table.columns if column.position not in used and column.header)
+            spare += filter(None, [listed(each.name for each in others if each.role is None and each.kind == "number")])
+        if spare:
+            table.remarks.doubt("no item", f"{table.title} has demand with no item, which is left out: {spare[0]}.")
+        if "on_sale" in self.tree.get("censoring", ()):  # the advice has been taken
+            table.remarks.doubts = {key: text for key, text in table.remarks.doubts.items() if "`on_sale`" not in text}
+        table.remarks.warn()
+        return history
 
     @property
     def _reading(self) -> Tree:
@@ -199,15 +221,18 @@ class Model:
         def section(message: str) -> str:
             return "items" if from_file and message.startswith(f"`{items.name}`") else "demand"
 
-        found = self.settings.call(
-            section,
-            split_by,
-            self.tree["demand"]["file"],
-            items,
-            by=self.tree["by"],
-            demand_options=self._reading,
-            item_options=options,
-        )
+        def split() -> dict[str, Any]:
+            demand, by = self.tree["demand"]["file"], self.tree["by"]
+            result = attempt(lambda: split_by(demand, items, by=by, demand_options=self._reading, item_options=options))
+            for message in result.warnings:
+                # Where the products come from the demand itself, a store that lacks some is no surprise.
+                if from_file or self._named or "so no order is planned" not in message:
+                    warn(message)
+            if result.error is not None:
+                raise result.error
+            return result.value
+
+        found = self.settings.call(section, split)
         good = {store: data for store, data in found.items() if not isinstance(data, InputError)}
         known = {name for table, _ in good.values() for name in (*table.index, *table.get("product", ()))}
         for name in self._named if good else ():

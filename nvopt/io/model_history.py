@@ -29,12 +29,13 @@ class Preparation:
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, settings: Settings) -> "Preparation":
+    def of(cls, settings: Settings, names: list[Any] | None) -> "Preparation":
+        """``names`` are the items', so that the tables spell them as the demand does."""
         history, censoring, forecast, similarity = (dict(settings.tree.get(name, {})) for name in SECTIONS)
         notes: list[str] = []
 
         def table(section: str, keys: Tree) -> pd.DataFrame:
-            frame = _companion(settings, section, keys)
+            frame = _companion(settings, section, keys, None if section == "similarity" else names)
             notes.extend(frame.attrs["notes"])
             return frame
 
@@ -107,7 +108,7 @@ class Preparation:
         return dates[-1] + (pd.DateOffset(months=round(step.days / 30)) if step.days >= 28 else step)
 
 
-def _companion(settings: Settings, section: str, keys: Tree) -> pd.DataFrame:
+def _companion(settings: Settings, section: str, keys: Tree, names: list[Any] | None) -> pd.DataFrame:
     """Without a ``file``, the table is a column of the demand's file, which is read as it is for the demand."""
     demand, options = settings.tree["demand"], picked(keys, COMPANION_READING)
     if "file" not in keys and not ("file" in demand and "value" in keys):
@@ -115,4 +116,4 @@ def _companion(settings: Settings, section: str, keys: Tree) -> pd.DataFrame:
     file = keys.get("file", demand.get("file"))
     shared = picked(demand, PERIOD_FORM.keys() - {"ignore"} if file == demand.get("file") else ["period"])
     options = shared | options | {"where": shared.get("where", []) + options.get("where", [])}
-    return settings.call(section, read_periods, file, **options)
+    return settings.call(section, read_periods, file, items=names, **options)

@@ -46,7 +46,7 @@ def _risk_limit(value: Any) -> dict[str, Any] | None:
     risk = headed("kind")(value)
     if risk is None:
         return None
-    ends = {end: risk.pop(end) for end in ("at_least", "at_most") if end in risk}
+    ends: dict[str, Any] = {end: risk.pop(end) for end in ("at_least", "at_most") if end in risk}
     return {"risk": risk, **ends}
 
 

@@ -15,7 +15,7 @@ from nvopt.core.scenarios import Scenarios
 from nvopt.core.text import listed, nearest, quoted, suggestion
 from nvopt.io.model_keys import MODEL
 from nvopt.io.model_script import ScriptFunction
-from nvopt.io.model_settings import Tree, require
+from nvopt.io.model_settings import Tree, picked, require
 from nvopt.io.model_values import FunctionIn
 
 # For each kind: its class, its keys (one of each group is needed), and an example.
@@ -29,6 +29,13 @@ _MEASURES: dict[str, tuple[Callable[..., RiskMeasure], str, str]] = {
     "exponential": (spectra.ExponentialSpectrum, "u", "exponential:u=3"),
     "worst-case": (spectra.WorstCase, "", "worst-case"),
     "spectrum": (spectra.Spectrum, "density|cumulative", "spectrum:density=weights.py:density"),
+}
+_SCIPY_NAMES = {
+    "normal": "norm",
+    "lognormal": "lognorm",
+    "weibull": "weibull_min",
+    "exponential": "expon",
+    "negative_binomial": "nbinom",
 }
 
 
@@ -67,6 +74,8 @@ def distribution_of(table: Tree) -> Any:
 
     require(table, "A distribution", "name")
     keys = dict(table)
+    if keys["name"] in _SCIPY_NAMES:
+        raise InputError(f"SciPy's name for the distribution `{keys['name']}` is `{_SCIPY_NAMES[keys['name']]}`.")
     return named_distribution(keys.pop("name"), *keys.pop("args", ()), **keys)
 
 
@@ -105,7 +114,7 @@ def capacity_of(table: Tree) -> dict[str, float | Limit]:
 def risk_limits_of(tables: list[Tree]) -> list[RiskLimit]:
     for table in tables:
         require(table, "A risk limit", "risk")
-    return [RiskLimit(**table | {"risk": risk_of(table["risk"])}) for table in tables]
+    return [RiskLimit(risk_of(table["risk"]), **picked(table, ("at_least", "at_most"))) for table in tables]
 
 
 def with_entries(items: pd.DataFrame, entries: list[Tree], *, every_name: bool = True) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from nvopt.core.checks import distinct
 from nvopt.core.errors import InputError, warn
 from nvopt.core.text import printable, quoted
 from nvopt.io.model_keys import DEMAND_SOURCES, FORMAT_VERSION, MODEL
@@ -46,7 +47,9 @@ def read_model_file(path: Path) -> Tree:
         mend = "Upgrade nvopt." if version > FORMAT_VERSION else "Correct it."
         raise InputError(f"{title} has `format_version` {version}, and this nvopt reads {FORMAT_VERSION}. {mend}")
     try:
-        return MODEL.read(raw, Place(path.parent))
+        tree = MODEL.read(raw, Place(path.parent))
+        distinct("The names of the [[item]] tables", (item["name"] for item in tree.get("item", ()) if "name" in item))
+        return tree
     except InputError as error:
         raise InputError(f"{title}: {error}") from None
 

@@ -128,10 +128,11 @@ class Several:
                 return [self.entry.read(value, place)]
             except WrongKindError:
                 raise place.refuse(value, self.wanted) from None
-        return [
-            self.entry.read(entry, Place(place.folder, f"{place.key}[{count}]" if len(value) > 1 else place.key))
-            for count, entry in enumerate(value, 1)
-        ]
+        keys = [f"{place.key}[{count}]" for count in range(1, len(value) + 1)] if len(value) != 1 else [place.key]
+        try:
+            return [self.entry.read(entry, Place(place.folder, key)) for entry, key in zip(value, keys, strict=True)]
+        except WrongKindError as error:  # the list itself is of the right kind
+            raise InputError(str(error)) from None
 
 
 class Either:
