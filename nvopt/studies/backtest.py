@@ -1,7 +1,6 @@
 """Walks forward through a history: plans each period from the periods before it, and scores the orders on it."""
 
 import dataclasses
-import re
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -14,22 +13,21 @@ from nvopt.core.checks import Floats, Integers, number, whole_number
 from nvopt.core.errors import InputError, NvoptError, warn
 from nvopt.core.items import ItemTable
 from nvopt.core.outcomes import foresight_profit, scenario_regret
-from nvopt.core.problem import Problem
+from nvopt.core.problem import Problem, is_distribution
 from nvopt.core.rules import OrderRules
 from nvopt.core.scenarios import Scenarios
 from nvopt.core.spectra import CVaR, Mean
 from nvopt.core.text import percent, quoted
 from nvopt.solving.api import solve
 from nvopt.studies import periods
-from nvopt.studies.censoring import Corrected
-from nvopt.studies.periods import Hindsight, shown
+from nvopt.studies.marks import Corrected, Filled, Hindsight
+from nvopt.studies.periods import shown
 from nvopt.studies.summaries import Summarised, by_row, described, placed
 from nvopt.studies.tasks import Progress, check_solve_options, run_tasks
 
 Prepare = Callable[[Scenarios, Any], Scenarios | pd.DataFrame]
 _WEEK = pd.Timedelta(days=7)
 _USUAL_TAIL = 0.1
-_FILLED_FROM_ALL = re.compile("filled with the item's (mean|median)")  # in a note of `read_demand`
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -165,9 +163,9 @@ def _record(problem: Problem) -> Scenarios:
     """The history in order of time, once it is sure that no row holds anything from later ones."""
     history = periods.history_of(problem, "backtest")
     mend = "Make the problem from the history as recorded, and do that step in `prepare`, which sees only the past."
-    if history.known_up_to or any(isinstance(note, Hindsight) for note in history.notes):
+    if history.known_up_to or Hindsight.is_on(history):
         raise InputError(f"The demand holds estimates made from the whole history, so it would look ahead. {mend}")
-    if any(_FILLED_FROM_ALL.search(note) for note in history.notes):
+    if Filled.is_on(history):
         raise InputError(
             "The demand's blanks were filled from the whole history, so it would look ahead. Read it with "
             'missing="drop", or with missing="zero" and mark them by `on_sale` in `prepare`.'
@@ -237,20 +235,19 @@ class _Walk:
         for message in day.warnings:
             if message not in self.problem.warnings:
                 warn(message)
-        scenarios = periods.history_of(day, "backtest's `prepare`")
         chosen = solve(day, **self.options)
         neutral = day._variant(risk=Mean(), risk_limits=())
         plans = [chosen, chosen if day.risk == Mean() and not day.risk_limits else solve(neutral, **self.options)]
         items = _with_service_as_floors(day)
         alike = np.flatnonzero(self.phases[:row] == self.phases[row])
-        guesses = (scenarios._values @ scenarios.probabilities, past._values[:, alike[-1] if len(alike) else -1])
+        guesses = (day.demand._values @ day.demand.probabilities, past._values[:, alike[-1] if len(alike) else -1])
         for guess in guesses:
             demand = pd.DataFrame([guess], columns=record._names)
             plans.append(solve(neutral._variant(items=items, demand=demand), **self.options))
         return _Day(
             np.array([plan._orders for plan in plans]),
             all(plan.status == "optimal" for plan in plans),
-            any(isinstance(note, Corrected) for note in scenarios.notes),
+            Corrected.is_on(day.demand),
         )
 
     def _prepared(self, past: Scenarios, row: int) -> Any:
@@ -259,6 +256,8 @@ class _Walk:
         scenarios = self.prepare(past, labels[row])
         if scenarios is None:
             raise InputError("`prepare` returned nothing; it must return the scenarios to plan with.")
+        if is_distribution(scenarios):
+            raise InputError("`prepare` returned a distribution; return draws from it, as Scenarios.sample gives them.")
         index = scenarios._index if isinstance(scenarios, Scenarios) else getattr(scenarios, "index", None)
         dates = periods.as_dates(index) if isinstance(index, pd.Index) and len(index) else None
         # Draws from a forecasting model may all carry the date that they are for.

@@ -15,7 +15,7 @@ from nvopt.core.problem import Problem
 from nvopt.core.text import figure, percent
 from nvopt.solving.api import solve
 from nvopt.studies import periods
-from nvopt.studies.censoring import Corrected
+from nvopt.studies.marks import Corrected, Reweighted
 from nvopt.studies.summaries import Summarised, by_row, placed
 from nvopt.studies.tasks import Progress, check_solve_options, run_tasks
 
@@ -104,6 +104,12 @@ def bootstrap(
 
     solved = {draw: result.value for draw, result in enumerate(results) if result.error is None}
     doubts = []
+    is_dated = periods.as_dates(periods.labels_of(history)) is not None
+    if np.ptp(history.probabilities) and not (is_dated or Reweighted.is_on(history)):
+        doubts.append(
+            "The scenarios have probabilities and no dates, and each was resampled as one observed period. If they are "
+            "a table of outcomes or of frequencies, the intervals mean nothing: give a row for each observation."
+        )
     if errors := [result.error for result in results if result.error]:
         if len(solved) < 2:
             raise placed(errors[0], "The resamples have no plans. The first:")
@@ -117,7 +123,7 @@ def bootstrap(
     for doubt in doubts:
         warn(doubt)
     notes = []
-    if any(isinstance(note, Corrected) for note in history.notes):
+    if Corrected.is_on(history):
         notes.append("Demand that was estimated for sold-out periods counts as observed: the intervals are too narrow.")
 
     ends = [(1 - level) / 2, (1 + level) / 2]

@@ -1,6 +1,7 @@
 """Demand from sales that stopped when the stock ran out."""
 
 import heapq
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -12,17 +13,12 @@ from nvopt.core.errors import InputError, warn
 from nvopt.core.scenarios import Scenarios
 from nvopt.core.text import figure, listed, quoted
 from nvopt.studies import periods
-from nvopt.studies.periods import Hindsight, shown
+from nvopt.studies.marks import Corrected, Hindsight
+from nvopt.studies.periods import shown
 
 _ROUNDING = 1e-9
 # Stock records have slips. Beyond this share of sales above the stock, the table is more likely the closing stock.
 _MOST_SLIPS = 0.05
-
-
-class Corrected(Hindsight):
-    """The note that ``correct_censoring`` leaves."""
-
-    __slots__ = ()
 
 
 def correct_censoring(
@@ -37,7 +33,8 @@ def correct_censoring(
     Args:
         sales: What was sold, a row a period. An empty cell of a DataFrame is unknown.
         sold_out: True where nothing was left, so that demand was at least the sales.
-        stock: What there was to sell in the period; sales that reach it are sold out. One number serves for all.
+        stock: What there was to sell in the period; sales that reach it are sold out. One number serves for all
+            items, and a mapping from item to number for all periods.
         on_sale: False where the item was not offered, so that its demand is unknown.
         seed: Decides which period gets which of the estimated values. The distribution barely depends on it.
 
@@ -51,7 +48,7 @@ def correct_censoring(
     history, unknown = _with_blanks(sales)
     if sold_out is None and stock is None and on_sale is None and not unknown.any():
         raise InputError("correct_censoring needs `sold_out`, `stock` or `on_sale` to tell where sales fell short.")
-    if any(isinstance(note, Hindsight) for note in history.notes):
+    if Hindsight.is_on(history):
         raise InputError("These values are estimates already, not sales. Call correct_censoring once, and first.")
     ran_out = np.zeros_like(unknown)
     if on_sale is not None:
@@ -183,12 +180,22 @@ def _flags(what: str, table: Any, history: Scenarios) -> Floats:
     return flags
 
 
+def _for_each_period(stock: Any, history: Scenarios) -> Any:
+    """A number for each item as a table; anything else as it is."""
+    if isinstance(stock, pd.Series) and stock.index.inferred_type == "string":
+        stock = dict(stock) if stock.index.isin([str(name) for name in history._names]).any() else stock
+    if not isinstance(stock, Mapping):
+        return stock
+    levels = {name: number(f"`stock` of {quoted(name)}", level, at_least=0) for name, level in stock.items()}
+    return pd.DataFrame(levels, index=periods.labels_of(history))
+
+
 def _reached(stock: Any, history: Scenarios, unknown: Flags) -> Flags:
     sales = history._values
     if isinstance(stock, Real):
         stock = np.full(sales.shape, number("`stock`", stock, at_least=0))
     else:
-        stock = _companion("`stock`", stock, history)
+        stock = _companion("`stock`", _for_each_period(stock, history), history)
     if (stock < 0).any():
         cell, place = _cell(history, stock < 0)
         raise InputError(f"`stock` is {stock[cell]:g} {place}; it must be at least 0, or empty.")

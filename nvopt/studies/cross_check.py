@@ -20,6 +20,7 @@ from nvopt.solving.plans import Judge
 from nvopt.solving.routes import sampled_twin
 from nvopt.studies.check_table import CheckTable
 from nvopt.studies.grid_witness import check_on_grid
+from nvopt.studies.tasks import attempt
 
 _GAP = 1e-7
 _TOLERANCE = 1e-6
@@ -170,12 +171,21 @@ class _Checker:
         most = self.most_scenarios(problem)
         for size in sorted({max(_FEWEST_SCENARIOS, most // share) for share in (64, 16, 4, 1)}):
             self.convergence(exact, size)
-        self.scenarios(sampled_twin(Judge.of(problem), most), f"{most:,} draws")
+        self.scenarios(self.sampled(problem, most), f"{most:,} draws")
+
+    def sampled(self, problem: Problem, size: int) -> Problem:
+        """The problem has warned of demand below zero already, so its samples leave only a note."""
+        drawn = attempt(sampled_twin, Judge.of(problem), size)
+        if drawn.error:
+            raise drawn.error
+        if drawn.warnings:
+            self.table.notes.append("Draws below zero were set to zero, which widens the tolerances of convergence.")
+        return drawn.value
 
     def convergence(self, exact: Plan, size: int) -> None:
         """A sample's best order, valued on the distribution, can trail the optimum by at most the sample's errors."""
         problem, check = exact.problem, f"the order from {size:,} draws, on the distribution"
-        twin, method = sampled_twin(Judge.of(problem), size), "lp" if problem.risk.is_risk_averse else "decomposition"
+        twin, method = self.sampled(problem, size), "lp" if problem.risk.is_risk_averse else "decomposition"
         try:
             plan = self.solve(twin, method, None if problem.risk._steps_on(np.ones(1)) else _JUMPS[-1])
         except (InfeasibleError, SolverError) as error:

@@ -161,6 +161,9 @@ def _frame(table: Any) -> pd.DataFrame:
 
 def _column(frame: pd.DataFrame, name: str, role: str) -> Floats:
     if name not in frame.columns:
+        alike = [header for header in frame.columns if str(header).strip().casefold() == str(name).casefold()]
+        name = alike[0] if len(alike) == 1 else name
+    if name not in frame.columns:
         raise InputError(
             f"The table has no column {quoted(name)}; name the right one as `{role}`. {suggestion(name, frame.columns)}"
         )

@@ -130,8 +130,8 @@ class PricedDemand:
         mend = "Keep the prices to where the curve is defined."
         try:
             with np.errstate(all="ignore"):
-                level = float(self.curve(price))
-        except (ArithmeticError, TypeError, ValueError) as error:
+                level = float(np.asarray(self.curve(price)).item())
+        except (ArithmeticError, LookupError, TypeError, ValueError) as error:
             raise InputError(f"The demand curve gives no number at a price of {price:g} ({error}). {mend}") from error
         if not math.isfinite(level):
             raise InputError(f"The demand curve gives {level} at a price of {price:g}. {mend}")

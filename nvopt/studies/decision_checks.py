@@ -22,7 +22,7 @@ from nvopt.studies.hedging import PutOption, solve_hedge
 from nvopt.studies.hedging_scenarios import plain_outcome
 from nvopt.studies.pricing import solve_pricing
 from nvopt.studies.pricing_model import PricingModel
-from nvopt.studies.pricing_quantiles import as_table
+from nvopt.studies.quantile_table import quantile_table
 
 _EXACT, _CUT = 1e-7, 2e-4  # tolerances on data, and on a distribution that was cut into scenarios
 _FINE, _COARSE = 60_000, 600
@@ -41,12 +41,12 @@ class _Witness:
         return _EXACT if self.source.is_discrete and len(self.source.values) <= _FINE else _CUT
 
     def value(self, outer: float, inner: float) -> float:
-        values, chances = as_table(self.source, _FINE)
+        values, chances = quantile_table(self.source, _FINE)
         return self.risk.of_profit(self.outcomes(outer, np.array([inner]), values, chances)[0], chances)
 
     def best(self, outers: Floats, inners: Callable[[float], Floats], *, between: bool) -> tuple[float, float]:
         """The best pair on a coarse table. ``between`` allows outer values between those given."""
-        values, chances = as_table(self.source, _COARSE)
+        values, chances = quantile_table(self.source, _COARSE)
 
         def measured(outer: float, points: Floats) -> Floats:
             outcomes = self.outcomes(outer, points, values, chances)
@@ -84,7 +84,7 @@ def check_pricing(**arguments: Any) -> pd.DataFrame:
     model = PricingModel.of(**bound.arguments)
 
     def demand_at(price: float, noise: Floats) -> Floats:
-        level = float(model.demand.curve(price))
+        level = model.demand._level(price)
         return level + noise if model.demand.form == "additive" else max(level, 0.0) * noise
 
     def profits(price: float, orders: Floats, noise: Floats, _: Floats) -> Floats:

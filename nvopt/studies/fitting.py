@@ -13,7 +13,7 @@ from nvopt.core.items import as_name
 from nvopt.core.scenarios import Scenarios
 from nvopt.core.text import figure, listed, quoted, suggestion
 from nvopt.studies import periods
-from nvopt.studies.censoring import Corrected
+from nvopt.studies.marks import Corrected
 from nvopt.studies.summaries import Summarised, by_row
 
 _FEWEST_PERIODS = 5
@@ -105,13 +105,18 @@ def fit_distributions(history: Any, *, item: Any = None, families: Iterable[str]
         history: ``Scenarios``, a DataFrame or one item's values.
         item: The column to fit, where there are several.
         families: Some of ``normal``, ``lognormal``, ``gamma``, ``weibull``, ``exponential``, ``poisson`` and
-            ``negative_binomial``. Unless told, all that apply: the last two need whole numbers.
+            ``negative_binomial``, or SciPy's names for them. Unless told, all that apply: the last two need
+            whole numbers.
     """
     history = _one_item(history, item)
     sample = _Sample(history)
     if families is None:
         families = [name for name, family in FAMILIES.items() if sample.whole or not family.counts]
     families = [families] if isinstance(families, str) else list(families)
+    aliases = {family.scipy_name: name for name, family in FAMILIES.items()}
+    families = [aliases.get(name, name) for name in (str(getattr(family, "name", family)) for family in families)]
+    if not families:
+        raise InputError("`families` is empty; name at least one, or leave it out to try them all.")
     for name in families:
         if name not in FAMILIES:
             raise InputError(f"There is no family {quoted(name)}. {suggestion(name, FAMILIES)}")
@@ -127,7 +132,7 @@ def fit_distributions(history: Any, *, item: Any = None, families: Iterable[str]
         notes.append(f"No fit was found for {listed(failed)}.")
     if sample.open_ended.any():
         notes.append(f"Demand is known only up to {figure(sample.cap)}; beyond that the fits extrapolate.")
-    if any(isinstance(note, Corrected) for note in history.notes):
+    if Corrected.is_on(history):
         notes.append(
             "Demand that was estimated for sold-out periods counts as observed, which overstates the evidence."
         )

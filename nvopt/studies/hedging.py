@@ -22,7 +22,8 @@ from nvopt.core.text import figure, quoted, suggestion
 from nvopt.solving.api import solve
 from nvopt.studies.hedging_scenarios import Decision, ScenarioHedge, payout, plain_outcome
 from nvopt.studies.hedging_theorems import Theorems
-from nvopt.studies.pricing_quantiles import as_table
+from nvopt.studies.quantile_table import quantile_table
+from nvopt.studies.summaries import Summarised
 
 _METHODS = ("auto", "theorems", "scenarios")
 _CELLS = 20_000
@@ -62,7 +63,7 @@ class PutOption:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class HedgePlan:
+class HedgePlan(Summarised):
     """The result of ``solve_hedge``. Its figures are those with the option; where ``buy`` is false, use ``unhedged``.
 
     Attributes:
@@ -133,7 +134,7 @@ class HedgePlan:
             "warnings": list(self.warnings),
         }
 
-    def __repr__(self) -> str:
+    def _parts(self) -> tuple[str, pd.DataFrame, list[str]]:
         advice = "Buy the option" if self.buy else "Do not buy the option"
         table = pd.DataFrame(
             [[plan.quantity, plan.objective, plan.expected_profit] for plan in (self, self.unhedged)],
@@ -147,8 +148,7 @@ class HedgePlan:
             f"hedge ratio {figure(self.hedge_ratio, 3)}, option price {figure(self.option_price, 5)}",
             f"Objective: {self.problem.outcome} {self.problem.risk.describe()} (by {self.method})",
         ]
-        parts = ["\n".join(lines), table.to_string(float_format=lambda value: figure(value, 5)), "\n".join(self.notes)]
-        return "\n\n".join(filter(None, parts))
+        return "\n".join(lines), table, list(self.notes)
 
 
 def solve_hedge(problem: Problem, option: PutOption, *, method: str = "auto") -> HedgePlan:
@@ -183,7 +183,7 @@ def solve_hedge(problem: Problem, option: PutOption, *, method: str = "auto") ->
         if isinstance(problem.demand, Scenarios):
             model = ScenarioHedge(problem, cover, demand.values, demand.probabilities)
         else:
-            values, chances = as_table(demand, _CELLS)
+            values, chances = quantile_table(demand, _CELLS)
             model = ScenarioHedge(problem, cover, values, chances)
             if not demand.is_discrete or len(demand.values) > _CELLS:
                 notes.append(f"The distribution was cut into {len(values):,} weighted scenarios.")

@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 
 from nvopt.core.checks import Flags, Floats, number, whole_number
-from nvopt.core.errors import InputError
+from nvopt.core.errors import InputError, warn
 from nvopt.core.scenarios import Scenarios
 from nvopt.core.text import figure, listed, quoted, suggestion
 from nvopt.studies import periods
-from nvopt.studies.periods import Hindsight, shown
+from nvopt.studies.marks import Hindsight, Reweighted
+from nvopt.studies.periods import shown
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 ERRORS = ("additive", "relative")
@@ -79,11 +80,13 @@ def select_history(
 
 def _weekday_numbers(weekdays: Any) -> list[int]:
     days = set()
-    for day in weekdays if isinstance(weekdays, Iterable) and not isinstance(weekdays, str) else [weekdays]:
+    weekdays = weekdays.split(",") if isinstance(weekdays, str) else weekdays
+    for day in weekdays if isinstance(weekdays, Iterable) else [weekdays]:
         if isinstance(day, datetime.date | np.datetime64) or (isinstance(day, str) and re.match(r"\d{4}-", day)):
             days.add(periods.one_date("`weekdays`", day).day_of_week)
         elif isinstance(day, str):
-            matches = [place for place, name in enumerate(WEEKDAYS) if name.lower().startswith(day.strip().lower())]
+            typed = day.strip().lower()
+            matches = [place for place, name in enumerate(WEEKDAYS) if f"{name.lower()}s".startswith(typed)]
             if len(matches) != 1:
                 raise InputError(f"`weekdays` holds {quoted(day)}, which is no weekday. {suggestion(day, WEEKDAYS)}")
             days.add(matches[0])
@@ -129,7 +132,7 @@ def _weighted(history: Scenarios, weights: Floats, how: str) -> Scenarios:
     combined = periods.normalised(history.probabilities * weights)
     count = len(history) if combined is None else periods.effective_count(combined)
     note = f"Weighted {how}; the {len(history):,} periods count as about {count:,.0f}."
-    return periods.rows_of(history, _EVERY_ROW, note, weights=weights)
+    return periods.rows_of(history, _EVERY_ROW, Reweighted(note), weights=weights)
 
 
 def weight_by_similarity(
@@ -148,8 +151,10 @@ def weight_by_similarity(
             of the history, or 30 if that is more, but at most half.
     """
     history = periods.as_history(history)
+    if isinstance(features, pd.Series) and features.name is not None:
+        features = features.to_frame()
     table = periods.as_table("`features`", features, history)
-    target = periods.coming_row("`features`", table, coming)
+    target = periods.coming_row("`features`", table, coming, history)
     past, _ = periods.matched_rows("`features`", table, periods.labels_of(history))
     if not len(target.columns):
         raise InputError("There are no features to compare; give at least one.")
@@ -175,8 +180,18 @@ def _squared_distances(name: str, past: pd.Series, coming: Any) -> Floats:
         values = past.to_numpy(dtype=float)
         flag = isinstance(coming, bool | np.bool_)
         centre = number(f"The coming period's {quoted(name)}", int(coming) if flag else coming)
+        if max(values.min() - centre, centre - values.max()) > np.ptp(values) > 0:
+            warn(
+                f"The coming period's {quoted(name)} is {figure(centre)}, far from all past values "
+                f"({figure(values.min())} to {figure(values.max())}), so no period is like it. Check its unit."
+            )
         return ((values - centre) / values.std()) ** 2 if np.ptp(values) else np.zeros(len(values))
     differs = (past.astype(str) != str(coming)).to_numpy()
+    if differs.all():
+        warn(
+            f"The coming period's {quoted(name)} is {quoted(coming)}, which no past period had, so that feature has no "
+            f"effect. {suggestion(coming, past.astype(str).unique())}"
+        )
     # The same distance as a column of 0 and 1 for the coming period's value would give.
     return differs / differs.var() if differs.var() else np.zeros(len(differs))
 
@@ -219,7 +234,7 @@ def scenarios_from_forecast(
     table = periods.item_columns(periods.as_table("`forecasts`", forecasts, history), history._names)
     rows, _ = periods.matched_rows("`forecasts`", table, periods.labels_of(history))
     past = _forecasts("`forecasts`", rows, history)
-    ahead = _forecasts("`coming`", periods.coming_row("`forecasts`", table, coming), history)
+    ahead = _forecasts("`coming`", periods.coming_row("`forecasts`", table, coming, history), history)
     for name, value in zip(history._names, ahead[:, 0], strict=True):
         number(f"The coming forecast for {quoted(name)}", value, at_least=0)
     complete = ~np.isnan(past).any(axis=0)

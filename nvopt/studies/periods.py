@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,6 @@ from nvopt.core.items import as_name
 from nvopt.core.problem import Problem, is_distribution
 from nvopt.core.scenarios import UNNAMED, Scenarios
 from nvopt.core.text import printable, quoted
-
-
-class Hindsight(str):
-    """A note on scenarios whose values were estimated from other periods, so that they are no plain record.
-
-    The mark is the note's type, so it stays with the scenarios for as long as their notes do.
-    """
-
-    __slots__ = ()
 
 
 def as_history(history: Any) -> Scenarios:
@@ -72,7 +64,26 @@ def dates_of(history: Scenarios, needed_by: str) -> pd.DatetimeIndex:
 def time_ranks(history: Scenarios) -> Integers:
     """Each row's place in time, from 0: by date where there are dates, else as the rows come."""
     dates = as_dates(labels_of(history))
-    return np.arange(len(history)) if dates is None else np.unique(dates.asi8, return_inverse=True)[1]
+    if dates is None:
+        _check_rising(labels_of(history))
+        return np.arange(len(history))
+    return np.unique(dates.asi8, return_inverse=True)[1]
+
+
+def _check_rising(labels: pd.Index) -> None:
+    """Labels such as 03/04/2025 are no dates here, but may still show that the rows are not in order of time."""
+    if labels.inferred_type != "string" or not labels.str.fullmatch(r"\d\d?[./-]\d\d?[./-](?:\d\d){1,2}").all():
+        return
+    first, second, third = np.array(labels.str.findall(r"\d+").tolist(), dtype=int).T
+    readings = ((third, second, first), (third, first, second), (first, second, third))
+    if not any(
+        month.max() <= 12 and day.max() <= 31 and (np.diff(10_000 * year + 100 * month + day) >= 0).all()
+        for year, month, day in readings
+    ):
+        raise InputError(
+            f"The demand's rows are labelled like {quoted(labels[0])}, and are not in order of time. Give the table a "
+            'DatetimeIndex, or read it with read_demand and its date_order="dmy" or "mdy".'
+        )
 
 
 def one_date(what: str, value: Any) -> pd.Timestamp:
@@ -113,7 +124,7 @@ def as_table(what: str, table: Any, history: Scenarios) -> pd.DataFrame:
         table = table.frame
     elif isinstance(table, pd.Series):
         table = table.to_frame(UNNAMED)
-    elif isinstance(table, list | tuple | np.ndarray) and np.shape(table) == (len(history),):
+    elif isinstance(table, list | tuple | np.ndarray) and np.array(table, dtype=object).shape == (len(history),):
         table = pd.DataFrame({UNNAMED: table}, index=labels_of(history))
     if not isinstance(table, pd.DataFrame):
         raise InputError(
@@ -172,8 +183,19 @@ def as_numbers(what: str, table: pd.DataFrame) -> Floats:
     return values
 
 
-def coming_row(what: str, table: pd.DataFrame, coming: Any) -> pd.DataFrame:
-    """The coming period's values as one row: ``coming`` is a mapping of them, or the label of a row of the table."""
+def coming_row(what: str, table: pd.DataFrame, coming: Any, history: Scenarios) -> pd.DataFrame:
+    """The coming period's values as one row: ``coming`` is a mapping of them, or the label of a row of the table.
+
+    Where a dated table has one column, a number is its value.
+    """
+    if isinstance(coming, Real) and len(table.columns) == 1:
+        if isinstance(table.index, pd.DatetimeIndex):
+            coming = {table.columns[0]: coming}
+        elif coming in labels_of(history):
+            raise InputError(
+                f"`coming` is {coming}, which labels a period of the history. If it is the coming period's value, "
+                f"give it as {{{str(table.columns[0])!r}: {coming}}}."
+            )
     if isinstance(coming, pd.DataFrame) and len(coming) == 1:
         coming = coming.iloc[0]
     if isinstance(coming, Mapping | pd.Series):

@@ -19,8 +19,8 @@ from nvopt.core.risk import RiskMeasure
 from nvopt.core.text import figure
 from nvopt.studies.curve_fitting import CurveFit
 from nvopt.studies.curves import PricedDemand, price_ends
-from nvopt.studies.pricing_quantiles import as_table
 from nvopt.studies.pricing_search import merged, peaks_of, search
+from nvopt.studies.quantile_table import quantile_table
 
 COLUMNS = ("price", "quantity", "stocking_factor", "objective")
 _ROUGH_CELLS = 256
@@ -138,7 +138,7 @@ class PricingModel:
         if self.noise.is_discrete and len(self.noise.values) <= _LARGE_SAMPLE:
             return search(self._finite_rows, self.grid(24), 1e-7)
         self._finite_rows(self.prices[-1:], np.array([self.noise.median]))
-        table = dataclasses.replace(self, noise=Distribution.of_table(*as_table(self.noise, _ROUGH_CELLS)))
+        table = dataclasses.replace(self, noise=Distribution.of_table(*quantile_table(self.noise, _ROUGH_CELLS)))
         rough = search(table.rows, self.grid(24), 1e-4)
         rows = self._finite_rows(rough[:, 0], rough[:, 2])
         tops = np.array([self._climbed(rows[peak]) for peak in peaks_of(rows[:, -1])])

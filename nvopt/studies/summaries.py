@@ -30,7 +30,7 @@ class Summarised(ABC):
 
     def _repr_html_(self) -> str:
         headline, table, remarks = self._rendered("to_html")
-        head, *rest = (f"<p>{html.escape(text)}</p>" for text in (headline, *remarks))
+        head, *rest = ("<p>" + html.escape(text).replace("\n", "<br>") + "</p>" for text in (headline, *remarks))
         return f'<div class="tex2jax_ignore mathjax_ignore">{head}{table}{"".join(rest)}</div>'
 
 

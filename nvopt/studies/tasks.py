@@ -8,14 +8,16 @@ import time
 import traceback
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from nvopt.core.checks import number, whole_number
 from nvopt.core.errors import InfeasibleError, InputError, NvoptError, NvoptWarning, SolverError
 from nvopt.core.text import printable, quoted, suggestion
+from nvopt.solving.routes import METHODS
 from nvopt.studies.executors import Processes
 
 Progress = Callable[[int, int], object]
@@ -25,11 +27,21 @@ _BATCH_SECONDS = 0.25
 _SOLVE_OPTIONS = ("method", "gap", "time_limit", "jumps", "samples")
 
 
-def check_solve_options(options: Iterable[str]) -> None:
-    """``start`` is not among them: it would make a result depend on which tasks ran before."""
-    for name in options:
+def check_solve_options(options: Mapping[str, Any]) -> None:
+    """A wrong option is the caller's fault, not every task's.
+
+    ``start`` is not among them: it would make a result depend on which tasks ran before.
+    """
+    for name, value in options.items():
         if name not in _SOLVE_OPTIONS:
             raise InputError(f"There is no option {quoted(name)}. {suggestion(name, _SOLVE_OPTIONS)}")
+        if name == "method":
+            if value not in METHODS:
+                raise InputError(f"`method` is {quoted(value)}. {suggestion(value, METHODS)}")
+        elif name == "gap" or (name == "time_limit" and value is not None):
+            number(f"`{name}`", value, at_least=0)
+        elif value is not None:
+            whole_number(f"`{name}`", value, at_least=1)
 
 
 @dataclass(frozen=True)

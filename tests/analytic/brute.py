@@ -1,5 +1,7 @@
 """Brute force from the definitions, sharing nothing with nvopt but a spectrum's cumulative weight."""
 
+from functools import cache
+
 import numpy as np
 from hypothesis import strategies as st
 
@@ -51,6 +53,7 @@ def value(item, order, demand, chances, risk, outcome):
     return float(np.diff(risk.cumulative(reached / reached[-1])) @ gains[ranking])
 
 
+@cache
 def grid(distribution, cells=20_000):
     """Quantiles and their probabilities, finer towards both ends."""
     edges = (1 - np.cos(np.pi * (1 - np.cos(np.linspace(0, np.pi, cells + 1))) / 2)) / 2

@@ -93,3 +93,12 @@ def test_it_catches_wrong_orders_from_a_solver(monkeypatch, module, name, bound)
 
     planted(monkeypatch, module, name, spoil)
     assert not check(SEVERAL)["agrees"].all()
+
+
+def test_demand_below_zero_is_not_warned_of_again_for_each_sample(recwarn):
+    problem = nv.Problem(nv.Item(price=10, cost=3), stats.norm(20, 20))
+    recwarn.clear()
+    table = nv.cross_check(problem, lp_size=40)
+    assert not recwarn
+    assert table["agrees"].all()
+    assert "below zero" in table.attrs["notes"][0]

@@ -114,7 +114,7 @@ def test_periods_without_sales_count_and_the_noise_has_mean_one():
         ([4, 5, 9, 9], [3, 2, 0, 0], {"curve": "exponential"}, "one side"),
         ([4, 5, 6], [30, 1, 0], {"form": "multiplicative"}, "no demand at a price of 6"),
         ([4, 5, 6], [3, 2, 1], {"curve": "iso-elastic"}, "Did you mean `isoelastic`"),
-        ([4, 5, 6], [3, 2, 1], {"sales": "Sales"}, "Did you mean `sales`"),
+        ([4, 5, 6], [3, 2, 1], {"sales": "sale"}, "Did you mean `sales`"),
     ],
 )
 def test_data_that_shows_no_curve_is_refused(prices, sales, options, message):
@@ -129,3 +129,15 @@ def test_weak_data_gets_warnings():
     assert [str(warning.message) for warning in caught] == list(fit.warnings)
     for words, message in zip(("could be chance", "two prices", "only 4 rows"), fit.warnings, strict=True):
         assert words in message
+
+
+def test_headers_count_in_any_case():
+    fit = nv.fit_demand_curve({"Price": [4, 5, 6] * 8, " SALES": [60, 50, 40] * 8})
+    assert (fit.curve.intercept, fit.curve.slope) == pytest.approx((100, 10))
+
+
+def test_a_curve_may_be_a_models_prediction_or_a_look_up():
+    predicted = nv.AdditiveDemand(lambda price: np.array([100 - 10 * price]), [0])
+    assert nv.solve_pricing(cost=2, demand=predicted, prices=[5, 6, 7]).objective == 160
+    with pytest.raises(nv.InputError, match="no number at a price of 7"):
+        nv.solve_pricing(cost=2, demand=nv.AdditiveDemand({5: 50, 6: 40}.__getitem__, [0]), prices=[5, 6, 7])

@@ -186,3 +186,17 @@ def test_an_executor_gives_the_same_result():
 def test_bad_input(demand, settings, message):
     with pytest.raises(nv.InputError, match=message):
         nv.backtest(nv.Problem(ITEMS.iloc[:1], demand), **settings)
+
+
+def test_the_guard_against_filled_blanks_does_not_rest_on_words():
+    blank = history().mask(history() > 60)
+    filled = pickle.loads(pickle.dumps(nv.select_history(nv.read_demand(blank, missing="median"), last=30)))
+    with pytest.raises(nv.InputError, match="blanks were filled"):
+        nv.backtest(nv.Problem(ITEMS, filled), last=1)
+    remarked = nv.Scenarios(history(), notes=["Nothing was filled with the item's mean."])
+    assert len(nv.backtest(nv.Problem(ITEMS, remarked), last=1).profits) == 1
+
+
+def test_a_distribution_from_prepare_gets_its_mend():
+    with pytest.raises(nv.InputError, match="return draws from it"):
+        nv.backtest(nv.Problem(ITEMS, history()), last=1, prepare=lambda past, date: stats.poisson(40))

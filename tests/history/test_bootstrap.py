@@ -60,3 +60,9 @@ def test_resamples_without_a_plan_are_reported():
 def test_bad_input(settings):
     with pytest.raises(nv.InputError, match=next(iter(settings))):
         nv.bootstrap(nv.Problem(ITEM, np.arange(10)), **settings)
+
+
+def test_a_table_of_outcomes_is_no_history():
+    table, weighted = nv.Scenarios([10, 20, 30], [0.2, 0.5, 0.3]), nv.weight_by_recency([10, 20, 30], half_life=2)
+    assert "mean nothing" in nv.bootstrap(nv.Problem(ITEM, table), resamples=2).warnings[0]
+    assert not nv.bootstrap(nv.Problem(ITEM, weighted), resamples=2).warnings

@@ -151,3 +151,14 @@ def test_a_real_log_with_hours_out_of_stock_is_corrected_and_planned():
     more = nv.solve(nv.Problem(items, corrected)).orders - nv.solve(nv.Problem(items, sales)).orders
     assert more.min() >= 0
     assert more.median() > 0
+
+
+@pytest.mark.parametrize("kind", [dict, pd.Series])
+def test_each_item_may_have_one_stock(kind):
+    sales = pd.DataFrame({"rye": [4, 5, 3], "bun": [9, 5, 7]})
+    assert nv.correct_censoring(sales, stock=kind({"bun": 9, "rye": 5})).known_up_to == {"rye": 5, "bun": 9}
+
+
+def test_a_ragged_table_is_refused():
+    with pytest.raises(nv.InputError, match="`stock`"):
+        nv.correct_censoring([4, 5, 3], stock=[[1, 2], [3]])

@@ -75,3 +75,8 @@ TABLE = pd.DataFrame({"rye": [1.5, 2, 3, 4, 5], "bun": 3})
 def test_bad_input(settings, message):
     with pytest.raises(nv.InputError, match=message):
         nv.fit_distributions(TABLE, **settings)
+
+
+def test_families_go_by_scipys_names_too():
+    fits = nv.fit_distributions([3, 5, 4, 6, 9, 2], families=["norm", stats.poisson])
+    assert set(fits.distributions) == {"normal", "poisson"}

@@ -184,3 +184,35 @@ def test_forecast_moves_the_level_that_is_known():
 def test_bad_forecasts(forecasts, settings, message):
     with pytest.raises(nv.InputError, match=message):
         nv.scenarios_from_forecast(SOLD, forecasts, **settings)
+
+
+def test_dates_as_text_count_as_time_only_while_they_rise():
+    frame = days(40).set_axis(days(40).index.strftime("%d/%m/%Y"))
+    assert nv.select_history(frame, last=1).frame["rye"].tolist() == [39]
+    for shuffled in (frame.iloc[::-1], frame.sort_index()):
+        with pytest.raises(nv.InputError, match="not in order of time"):
+            nv.select_history(shuffled, last=1)
+
+
+def test_weekdays_as_people_list_them():
+    assert nv.select_history(days(7), weekdays="Saturdays, sun").frame["rye"].tolist() == [5, 6]
+
+
+@pytest.mark.parametrize(("coming", "message"), [({"sky": "Sun"}, "Did you mean `sun`"), ({"heat": 86}, "far from")])
+def test_a_coming_period_like_no_other_is_doubted(coming, message):
+    weather = pd.DataFrame({"sky": ["sun", "rain"] * 14, "heat": range(28)}, index=days().index)
+    with pytest.warns(nv.NvoptWarning, match=message):
+        nv.weight_by_similarity(days(), weather, coming=coming)
+
+
+@pytest.mark.parametrize("coming", [{"heat": 30}, 30])
+def test_one_feature_may_be_a_series(coming):
+    heat = pd.Series([10, 30, 10, 30], index=days(4).index, name="heat")
+    assert nv.weight_by_similarity(days(4), heat, coming=coming).probabilities.tolist() == [0, 0.5, 0, 0.5]
+
+
+def test_a_number_for_the_coming_period_is_never_taken_for_a_past_one():
+    sold = days(3)["rye"]
+    assert nv.scenarios_from_forecast(sold, sold * 0 + 1, coming=20).frame["rye"].tolist() == [19, 20, 21]
+    with pytest.raises(nv.InputError, match="labels a period of the history"):
+        nv.scenarios_from_forecast([10, 12, 14], [11, 11, 13], coming=2)

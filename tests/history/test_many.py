@@ -142,3 +142,9 @@ def test_an_executor_that_takes_no_work_is_the_callers_fault():
 def test_bad_input(problems, settings, message):
     with pytest.raises(nv.InputError, match=message):
         nv.solve_many(problems, **settings)
+
+
+@pytest.mark.parametrize("option", [{"method": "lpp"}, {"gap": -1}, {"time_limit": "9"}, {"jumps": 0}])
+def test_a_wrong_option_is_raised_and_blames_no_store(option):
+    with pytest.raises(nv.InputError, match=f"^`{next(iter(option))}`"):
+        nv.solve_many([store(0)], **option)

@@ -10,7 +10,7 @@ from nvopt.core.distribution import Distribution
 _TRACE = 1e-30
 
 
-def as_table(demand: Distribution, cells: int) -> tuple[Floats, Floats]:
+def quantile_table(demand: Distribution, cells: int) -> tuple[Floats, Floats]:
     """Values and probabilities: those of a small discrete distribution, or else about ``cells`` quantiles.
 
     The cells narrow towards both ends, where risk measures look, and the two outermost hold their exact means.
