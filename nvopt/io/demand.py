@@ -45,7 +45,7 @@ def read_demand(
     An ordinary table needs no option. Where it is ambiguous, the message names the option that settles it.
 
     Args:
-        source: A DataFrame, or the path of a CSV, TSV, Excel or Parquet file, which may be in a zip or gzip.
+        source: A DataFrame, or a CSV, TSV, Excel or Parquet file, open or by its path. It may be in a zip or gzip.
         items: The items table or the items' names. They are never taken for anything else, and the rest is left out.
         period: Sum to ``"day"``, ``"week"`` (from Monday) or ``"month"``. A log is summed to days unless told.
         partial_periods: ``"keep"`` or ``"drop"`` a first or last week or month that is covered only in part.

@@ -212,3 +212,68 @@ def test_no_table_causes_any_other_error(tmp_path_factory, rows, separator):
         assert (nv.read_demand(path).frame >= 0).all(axis=None)
     with contextlib.suppress(nv.InputError):
         assert isinstance(nv.read_items(path), pd.DataFrame)
+
+
+def rows(header, *lines):
+    """Six days, each with the given rows. `{n}` counts the days from 1."""
+    return "\n".join([header, *(f"2025-03-{12 + n},{line.format(n=n)}" for n in range(1, 7) for line in lines)])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (rows("date,sku,demand", "rye,{n}", "rye,{n}"), "again, after row 2"),
+        (rows("date,sku,type,qty", "rye,sale,{n}", "rye,waste,9", "rye,stock,8"), '"type!=waste", "type!=stock"'),
+        (rows("date,sku,qty", "rye,{n}", "All,1{n}", "bun,10"), "`All` is the sum"),
+        (rows("date,rye,both,bun", "{n},1{n},10"), "`both` is the sum"),
+    ],
+    ids=["exported twice", "ledger", "long", "wide"],
+)
+def test_rows_that_would_count_twice(write, text, message):
+    with pytest.warns(nv.NvoptWarning, match=message):
+        nv.read_demand(write(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (rows("date,sku,qty", "rye,{n}", "Day total,{n}"), {}),
+        (rows("date,store,sku,qty", "north,rye,{n}", "All stores,rye,{n}"), {"store_column": "none"}),
+        (rows("date,rye,rye price,cost_rye,weekday_num,fiscal year,store_open", "{n},2,1,3,2025,1"), {}),
+        ("S.No,rye\n" + "".join(f"{100 + n},{n}\n" for n in range(1, 7)), {}),
+        (rows("date,sku,qty,sold to", "rye,{n},4711"), {}),
+    ],
+)
+def test_sums_and_figures_beside_an_item_are_not_demand(write, text, options):
+    assert nv.read_demand(write(text), **options).frame.to_dict("list") == {"rye": [1, 2, 3, 4, 5, 6]}
+
+
+def test_a_quantity_beside_what_was_sold_is_not_guessed(write):
+    with pytest.raises(nv.InputError, match="any of `Quantity`, `Sold`"):
+        nv.read_demand(write(rows("date,sku,Quantity,Sold", "rye,20,{n}")))
+
+
+@pytest.mark.parametrize(
+    ("text", "demand"),
+    [
+        ("scenario,rye\nlow,1\naverage,3\nhigh,8\n", [1, 3, 8]),
+        ("scenario,rye\nlow,1\nhigh,8\nAverage,4.5\nTotal,9\n", [1, 8]),
+        ("scenario,prob,rye\nlow,0.2,1\nhigh,0.3,8\nmean,0.5,3\n", [1, 8, 3]),
+    ],
+)
+def test_a_scenario_may_be_called_average(write, text, demand):
+    assert nv.read_demand(write(text)).frame["rye"].tolist() == demand
+
+
+@pytest.mark.parametrize(("name", "message"), [("restaurant", "taken for the stores"), ("dish", "not taken for an")])
+def test_an_item_called_like_a_key_is_doubted_and_settled_by_the_items(write, name, message):
+    path = write(rows(f"date,soup,{name},salad", "3,{n},5"))
+    with pytest.warns(nv.NvoptWarning) as heard:
+        nv.read_demand(path)
+    assert message in str(heard[0].message)
+    assert nv.read_demand(path, items=["soup", name, "salad"]).frame[name].tolist() == [1, 2, 3, 4, 5, 6]
+
+
+def test_a_code_that_was_once_written_as_a_fraction_is_doubted(write):
+    with pytest.warns(nv.NvoptWarning, match="`101.0` and `101` are nearly the same"):
+        nv.read_demand(write("date,sku,qty\n2025-03-13,101.0,1\n2025-03-14,101,1\n"))

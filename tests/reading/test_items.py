@@ -94,3 +94,28 @@ def test_products_are_repeated_for_the_stores_of_the_demand(write):
     assert items.loc["a/half/half", ["store", "product"]].tolist() == ["a", "half/half"]
     with pytest.raises(nv.InputError, match="no demand column for `bun`"):
         nv.Problem(items, demand)
+
+
+def test_a_per_cent_sign_in_both_header_and_cell_counts_once(write):
+    items = nv.read_items(write("item,price,cost,Service Level (%)\nrye,5,2,95%\nbun,5,2,90\n"))
+    assert items["min_service_level"].tolist() == [0.95, 0.9]
+
+
+@pytest.mark.parametrize(("header", "cell"), [("salvage", "20%"), ("Salvage %", "20"), ("max order (%)", "50")])
+def test_an_amount_in_per_cent_is_refused(write, header, cell):
+    with pytest.raises(nv.InputError, match="row 2.* is in per cent"):
+        nv.read_items(write(f"item,price,cost,{header}\nrye,50,20,{cell}\n"))
+
+
+@pytest.mark.parametrize(
+    ("headers", "mixed"),
+    [
+        ("Price,Cost (per case)", True),
+        ("Price (€),Cost (cents)", True),
+        ("Price (€/kg),Cost (per kg)", False),
+        ("Price (incl. 7% VAT),Cost per unit", False),
+    ],
+)
+def test_money_in_two_units_is_doubted(write, headers, mixed, recwarn):
+    assert nv.read_items(write(f"item,{headers}\nrye,5,2\n")).loc["rye"].tolist() == [5, 2]
+    assert any("different units" in str(warning.message) for warning in recwarn) == mixed

@@ -143,3 +143,14 @@ def test_stores_can_be_summed_or_chosen(write):
     path = write("date,store,item,qty\n2025-03-12,a,rye,1\n2025-03-12,b,rye,2\n")
     assert nv.read_demand(path, store_column="none").frame.to_dict("list") == {"rye": [3]}
     assert nv.read_demand(path, store_column="none", where="store=b").frame.to_dict("list") == {"rye": [2]}
+
+
+@pytest.mark.parametrize("mode", ["r", "rb"])
+def test_an_open_file_reads_as_its_path_does(write, mode):
+    path = write(LOG)
+    with path.open(mode) as file:
+        demand = nv.read_demand(file)
+    assert demand.frame.to_dict("list") == {"rye": [2, 0], "bun": [5, 4]}
+    assert demand.notes == nv.read_demand(path).notes
+    with pytest.raises(nv.InputError, match="cannot be read"):
+        nv.read_demand(file)

@@ -71,6 +71,7 @@ def find_entries(layout: Layout, *, of_demand: bool = True) -> Entries:
     is_open = np.zeros((len(timeline.periods), len(stores)), bool)
     is_open[period, store[:, None]] = True
     if layout.kind == "wide":
+        _check_stores(layout, is_open)
         products = _headers(layout, of_demand)
         pairs = np.arange(len(stores) * len(products))
         series = store[:, None] * len(products) + np.arange(len(products))
@@ -109,6 +110,20 @@ def _key(layout: Layout, column: Column | None, what: str) -> tuple[Integers, li
     return layout.table.names(column, what)
 
 
+def _check_stores(layout: Layout, is_open: Flags) -> None:
+    """A column of numbers called `shop` may be what the shop sold, if no two stores ever share a period."""
+    store = layout.store
+    if store is None or store.kind != "number" or layout.table.options.store_column is not None or not layout.when:
+        return
+    if is_open.shape[1] > 2 and is_open.sum(axis=1).max() == 1:
+        layout.table.remarks.doubt(
+            "stores",
+            f"{layout.table.title}: {quoted(store.name)} was taken for the stores' numbers, but no two of them share a "
+            f"period. If it is an item, name all items in `items`. Otherwise confirm with "
+            f"{setting('store_column', store.name)}.",
+        )
+
+
 def _headers(layout: Layout, of_demand: bool) -> list[str]:
     table, first = layout.table, layout.values[0]
     says_nothing = not first.header or (of_demand and first.role in ("quantity", "amount", "total", "date"))
@@ -123,7 +138,8 @@ def _headers(layout: Layout, of_demand: bool) -> list[str]:
 def _check_spelling(layout: Layout, names: list[str]) -> None:
     seen: dict[str, str] = {}
     for name in names:
-        other = seen.setdefault(" ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split()), name)
+        plain = unicodedata.normalize("NFKC", name).casefold().removesuffix(".0").rstrip(".")
+        other = seen.setdefault(" ".join(plain.split()), name)
         if other != name:
             layout.table.remarks.doubt(
                 "spelling",

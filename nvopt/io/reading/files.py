@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, Any
 
 from nvopt.core.errors import InputError
 from nvopt.core.text import listed, nearest, quoted, suggestion
@@ -24,10 +24,13 @@ _WORKBOOK_PARTS = ("xl/workbook.xml", "xl/workbook.bin", "content.xml")
 _OTHER_PACKING = (b"BZh91AY", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!\x1a", b"\x28\xb5\x2f\xfd")
 
 
-def read_file(path: Path, options: Options, remarks: Remarks, wanted: Sequence[str]) -> tuple[str, str, bytes]:
+def read_file(
+    path: Path | IO[Any], options: Options, remarks: Remarks, wanted: Sequence[str]
+) -> tuple[str, str, bytes]:
     """The file's title for messages, its kind (``"text"``, ``"workbook"`` or ``"parquet"``) and its bytes."""
-    title, zipped = quoted(path.name), False
-    data = _bytes_of(path, title)
+    name = getattr(path, "name", None)
+    title, zipped = quoted(Path(name).name) if isinstance(name, str) else "The file", False
+    data = _bytes_of(path, title) if isinstance(path, Path) else _rest_of(path, title)
     for _ in range(_DEEPEST + 1):
         if data.startswith(b"\x1f\x8b"):
             with unpacking(title):
@@ -83,11 +86,22 @@ def _bytes_of(path: Path, title: str) -> bytes:
     return data
 
 
-def _up_to(stream: IO[bytes] | gzip.GzipFile, limit: int) -> bytes:
+def _rest_of(stream: IO[Any], title: str) -> bytes:
+    try:
+        data = _up_to(stream, limits.FILE_BYTES)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{title} cannot be read ({quoted(error)}). Give its path, or open it with mode 'rb'."
+        ) from None
+    limits.check_file(title, len(data))
+    return data
+
+
+def _up_to(stream: IO[Any] | gzip.GzipFile, limit: int) -> bytes:
     """All of a stream, or a little more than ``limit`` of it."""
     buffer = io.BytesIO()
     while buffer.tell() <= limit and (block := stream.read(_BLOCK)):
-        buffer.write(block)
+        buffer.write(block.encode() if isinstance(block, str) else block)
     return buffer.getvalue()
 
 

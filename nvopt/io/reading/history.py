@@ -16,6 +16,7 @@ from nvopt.io.reading.roles import Layout
 from nvopt.io.reading.table import setting
 from nvopt.io.reading.timeline import longer_periods, partial_ends, unit_of
 from nvopt.io.reading.values import values_of
+from nvopt.studies.marks import Filled
 
 _FEW_REPEATS = 0.05  # below this share, repeated rows look like slips rather than a log
 _LONG_ABSENCE = 14
@@ -39,6 +40,7 @@ class _History:
         sums = np.bincount(self.cells, entries.values.ravel(), self.counts.size)
         self.demand: Floats = np.asarray(sums, dtype=float).reshape(shape)
         self.weights = self._weights()
+        self.is_filled_from_all = False
 
     def scenarios(self) -> Scenarios:
         self._check_repeats()
@@ -52,6 +54,8 @@ class _History:
         self._check_for_a_total()
         frame = pd.DataFrame(self.demand, index=self.periods, columns=self.names, copy=False)
         notes = self.remarks.notes(self.entries.summary(frame, self.unit))
+        if self.is_filled_from_all:
+            notes[0] = Filled(notes[0])
         return Scenarios(frame, None if self.weights is None else self.weights / self.weights.sum(), notes=notes)
 
     def _some(self, flags: Flags) -> str:
@@ -126,9 +130,17 @@ class _History:
                 'store_column="..." or item_column="...".'
             )
         is_few = repeated.sum() < _FEW_REPEATS * np.count_nonzero(self.counts)
-        if is_few or not entries.timeline.of_days:
+        if is_few or not entries.timeline.of_days or self._are_copies(repeated):
             self.remarks.doubt("repeats", f'{twice}. They were summed; remove one, or confirm with period="day".')
         entries.layout.is_log = not is_few
+
+    def _are_copies(self, repeated: Flags) -> bool:
+        """Whether repeats always agree though the values vary, as where two exports overlap."""
+        twice = repeated.ravel()[self.cells]
+        cells, values = self.cells[twice], self.entries.values.ravel()[twice]
+        one_of = np.zeros(repeated.size)
+        one_of[cells] = values
+        return not self.entries.timeline.timed and bool((one_of[cells] == values).all() and np.ptp(values))
 
     def _check_negatives(self) -> None:
         values = self.entries.values.ravel()
@@ -207,6 +219,7 @@ class _History:
                 name = quoted(self.names[int(empty.argmax())])
                 raise InputError(f"{self.title}: {name} is blank throughout, so it has no {missing}. Leave it out.")
             fill = (np.nanmean if missing == "mean" else np.nanmedian)(self.demand, axis=0)
+            self.is_filled_from_all = True
         self.demand = np.where(unknown, fill, self.demand)
         filling = f"the item's {missing}" if isinstance(missing, str) else figure(missing)
         self.remarks.understood.append(f"{counted(int(unknown.sum()), 'blank')} filled with {filling}")
@@ -268,16 +281,17 @@ class _History:
             )
 
     def _check_for_a_total(self) -> None:
-        if self.entries.layout.kind != "wide" or len(self.names) < 3 or len(self.periods) < 5:
+        if len(self.names) < 3 or len(self.periods) < 5:
             return
-        total = self.demand.sum(axis=1)
-        for at in (0, -1):
-            if total.any() and self.names[at] not in self.options.items and np.allclose(2 * self.demand[:, at], total):
-                self.remarks.doubt(
-                    "total",
-                    f"{self.title}: {quoted(self.names[at])} is the sum of the other items in every row. If it is no "
-                    f"item, set {setting('ignore', [self.names[at]])}.",
-                )
+        at, layout = int(self.demand.sum(axis=0).argmax()), self.entries.layout
+        name, total = self.names[at], self.demand.sum(axis=1)
+        if total.any() and name not in self.options.items and np.allclose(2 * self.demand[:, at], total):
+            mend = f"set {setting('ignore', [name])}" if layout.kind == "wide" else "leave its rows out with `where`"
+            self.remarks.doubt(
+                "total",
+                f"{self.title}: {quoted(name)} is the sum of the other items in every period. "
+                f"If it is no item, {mend}.",
+            )
 
 
 def _starts(sorted_codes: Integers) -> Integers:

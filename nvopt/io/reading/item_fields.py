@@ -38,6 +38,9 @@ _OTHER_NAMES = {
 _FIELD_OF = {key: field for field in FIELDS for key in (vocabulary.key(field), *_OTHER_NAMES.get(field, "").split())}
 _DECORATION = re.compile(r"^(?:unit|item|product)|(?:perunit|peritem|each|(?:in)?(?:eur|usd|gbp|chf))$")
 _MONEY = ("price", "cost", "salvage", "shortage_penalty")
+_OTHER_UNIT = re.compile(
+    r"\b(?:cents?|ct|pence|thousands?|0{3}s?)\b|(?:\bper |\bpro |/ ?)(?!unit|item|piece|pc|st|ea)\w+"
+)
 _SHARES = ("backorder_rate", "min_service_level", "min_fill_rate")
 
 
@@ -124,6 +127,7 @@ class ItemColumns:
             data[label] = (_field if column in labels else _extra)(table, column.take(rows), label)
             if label != column.header:
                 table.remarks.understood.append(f"{quoted(column.name)} as {quoted(label)}")
+        _check_units(table, [column for column, field in labels.items() if field in _MONEY])
         frame = pd.DataFrame(data | (keys if self.store is not None else {}), index=index)
         frame.attrs["notes"] = table.remarks.notes(f"{table.title}: {counted(len(names), 'item')} ({listed(names, 3)})")
         return frame
@@ -162,9 +166,27 @@ def _field(table: Table, column: Column, field: str) -> Any:
             f"{table.place(int(np.isnan(values).argmax()), column)} is blank. It could hide an amount of money, so it "
             "is not read as 0. Fill it in, with 0 if there is none."
         )
-    if field in _SHARES and "%" in column.header and (values > 1).any():
-        return values / 100
+    signed = np.array(["%" in text for text in column.cells.text], dtype=bool)[column.codes]
+    in_per_cent = bool(re.search(r"%|\b(?:per ?cent|pct)\b", column.header.lower()))
+    if field not in _SHARES and (signed.any() or (in_per_cent and not re.search(r"\d ?%", column.header))):
+        raise InputError(
+            f"{table.place(int(signed.argmax()), column)} is in per cent, but `{field}` is an amount, not a share. "
+            "Give the amount itself."
+        )
+    if field in _SHARES and in_per_cent and (values[~signed] > 1).any():
+        return np.where(signed, values, values / 100)  # a cell with its own sign is a share already
     return values
+
+
+def _check_units(table: Table, columns: list[Column]) -> None:
+    """A unit in a header is never converted, so `Cost (per case)` beside `Price` would mix two."""
+    units = {column: tuple(_OTHER_UNIT.findall(column.header.lower())) for column in columns}
+    if len({tuple(re.sub(r"^(?:per |pro |/ ?)", "", unit) for unit in found) for found in units.values()}) > 1:
+        table.remarks.doubt(
+            "units",
+            f"{table.title}: {listed(column.name for column in columns)} seem to be in different units, and were read "
+            "as they stand. Give all in one currency unit, for one unit of demand.",
+        )
 
 
 def _extra(table: Table, column: Column, label: str) -> Any:

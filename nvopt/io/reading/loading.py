@@ -33,9 +33,10 @@ def _raw_table(source: Source, options: Options, wanted: Sequence[str]) -> Table
         source = source.to_frame("demand" if source.name is None else source.name)
     if isinstance(source, pd.DataFrame):
         return read_frame(source, "The DataFrame", options, remarks)
-    if not isinstance(source, str | os.PathLike):
+    if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
         raise InputError(f"The source must be a file's path or a DataFrame; found {type(source).__name__}.")
-    title, kind, data = read_file(Path(os.path.expanduser(source)), options, remarks, wanted)
+    file = Path(os.path.expanduser(source)) if isinstance(source, str | os.PathLike) else source
+    title, kind, data = read_file(file, options, remarks, wanted)
     if kind == "workbook":
         return read_workbook(data, title, options, remarks, wanted)
     if options.sheet is not None:

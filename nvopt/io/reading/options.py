@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
@@ -16,7 +16,7 @@ from nvopt.core.items import Item
 from nvopt.core.text import quoted, suggestion
 from nvopt.io.reading.cells import as_text, clean_name
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame
 NONE = "none"  # as a column option: the table has no such column
 ROWS = "rows"  # as `value`: each row is one unit
 

@@ -83,11 +83,13 @@ class Search:
     def counts_rows(self, column: Column) -> bool:
         if self.is_item(column) or len(self.table.columns) == 1 or column.kind != "number":
             return False
-        if column.header:
+        if column.role == "index" or column is not self.table.columns[0]:
             return column.role == "index"
-        others_named = any(other.header for other in self.table.columns)
         steps = np.diff(column.cells.numbers.either[column.codes])
-        return column is self.table.columns[0] and (others_named or (len(steps) > 1 and bool((steps == 1).all())))
+        counts = len(steps) > 1 and bool((steps == 1).all())
+        if column.header:  # such as `S.No`
+            return counts and column.role is None and vocabulary.is_code(column.header)
+        return counts or any(other.header for other in self.table.columns)
 
     def distinct_keys(self) -> int:
         """How many different rows there are by period, store and item, as far as these are found."""

@@ -16,6 +16,7 @@ from nvopt.io.reading.values import values_of
 
 _TOTAL_STEMS = (
     "tota",
+    "all ",
     "sum",
     "somme",
     "gesamt",
@@ -114,7 +115,10 @@ def _totals(table: Table) -> Flags:
             lacks_key = np.any([key.blank for key in keys], axis=0) if keys else np.zeros(len(table), bool)
             lacks_key[-1] |= loose[-1] and _ends_in_sums(table, 2)
             loose &= lacks_key
-        totals |= exact | loose
+        if column.role == "period" and column.kind == "text":
+            totals |= (exact | loose) & ~_is_scenario_name(table, column, exact)
+        else:
+            totals |= exact | loose
     if not totals.any() and len(table) > 2:
         label = next((column for column in table.columns if column in keys or column.kind in ("date", "text")), None)
         if label is not None:
@@ -129,6 +133,14 @@ def _totals(table: Table) -> Flags:
     return totals
 
 
+def _is_scenario_name(table: Table, column: Column, totals: Flags) -> Flags:
+    """`average` beside `low` and `high` names a scenario, unless it ends a table that has no probabilities."""
+    named = np.array([vocabulary.key(text) in vocabulary.AVERAGES for text in column.cells.text])[column.codes]
+    if any(other.role in ("probability", "weight") for other in table.columns):
+        return named
+    return named & ~np.logical_and.accumulate(totals[::-1])[::-1]
+
+
 def _total_words(column: Column, products: frozenset[str]) -> tuple[Flags, Flags]:
     """The rows whose cell is a word for a total, and those whose cell starts or ends with one."""
     exact, loose = np.zeros((2, len(column.cells)), bool)
@@ -140,7 +152,7 @@ def _total_words(column: Column, products: frozenset[str]) -> tuple[Flags, Flags
             continue
         for position, text in enumerate(block, start):
             if text not in products and (words := vocabulary.words(text)):
-                exact[position] = vocabulary.key(text) in vocabulary.ROLES["total"]
+                exact[position] = vocabulary.is_total(text)
                 loose[position] = bool({words[0], words[-1]} & {"ergebnis", *vocabulary.ROLES["total"]})
     return exact[column.codes], loose[column.codes]
 

@@ -13,6 +13,11 @@ from nvopt.io.reading.table import Column, setting
 
 _RETURNS = frozenset(("return", "returns", "returned", "refund", "refunded", "retoure", "retour", "ruckgabe"))
 _VOIDS = frozenset(("void", "voided", "cancelled", "canceled", "storno", "storniert"))
+# Rows of a stock ledger, or of a table of several measures, that are no sales.
+_NO_SALES = frozenset(
+    ("stock", "inventory", "waste", "wastage", "delivery", "purchase", "transfer", "adjustment", "forecast", "budget")
+)
+_KIND_WORDS = frozenset(("type", "status", "kind", "typ", "art", "action", "measure", "metric", "variable", "movement"))
 
 
 def is_return(text: str) -> bool:
@@ -30,9 +35,7 @@ def find_quantity(search: Search) -> None:
         return
     candidates = _quantities(search) if search.of_demand else _companions(search)
     if len(candidates) > 1 and search.of_demand and candidates[0].role == "quantity":
-        candidates = [
-            column for column in candidates if vocabulary.key(column.header) == vocabulary.key(candidates[0].header)
-        ]
+        candidates = _likeliest(candidates)
     if not candidates and search.of_demand:
         candidates = _unnamed_quantities(search)
     if len(candidates) > 1 or not (candidates or search.of_demand):
@@ -61,6 +64,18 @@ def _quantities(search: Search) -> list[Column]:
         for column in dict.fromkeys(called + hinted)
         if not search.is_item(column) and not column.has_currency
         if column.kind == "number" or column in called
+    ]
+
+
+def _likeliest(candidates: list[Column]) -> list[Column]:
+    """The first, and its namesakes. A bare `Quantity` beside `Sold` may be what was stocked, so that is no choice."""
+    first = vocabulary.key(candidates[0].header)
+    is_bare = first in ("quantity", "qty", "units", "menge", "anzahl")
+    return [
+        column
+        for column in candidates
+        if vocabulary.key(column.header) == first
+        or (is_bare and column.role == "quantity" and re.search("sold|verkauft", vocabulary.key(column.header)))
     ]
 
 
@@ -100,16 +115,17 @@ def find_returns(search: Search) -> None:
     if not search.of_demand:
         return
     for column in search.free:
-        if not {"type", "status", "kind", "typ", "art", "action"}.intersection(vocabulary.words(column.header)):
+        if not _KIND_WORDS.intersection(vocabulary.words(column.header)):
             continue
         names = column.names()[1]
         if found.returns is None and any(map(is_return, names)):
             found.returns = column
-        if voids := [name for name in names if plain_letters(name) in _VOIDS]:
+        if voids := [name for name in names if plain_letters(name) in _VOIDS | _NO_SALES]:
+            conditions = [f"{column.name}!={name}" for name in voids]
             search.table.remarks.doubt(
                 "voids",
-                f"{search.table.title}: rows marked {quoted(voids[0])} were counted. Leave them out with "
-                f"{setting('where', f'{column.name}!={voids[0]}')}.",
+                f"{search.table.title}: rows marked {listed(voids)} were counted. Leave them out with "
+                f"{setting('where', conditions if len(voids) > 1 else conditions[0])}.",
             )
     if found.returns is None and not found.values:
         sums = [column for column in search.free if column.role in ("money", "amount", "total", "quantity")]
@@ -150,18 +166,36 @@ def _likely_items(search: Search) -> list[Column]:
         if column.role in (None, "quantity", "amount", "date") or is_letter(column)
         if (column.header or not headed) and not column.has_currency
     ]
+    keys = {vocabulary.key(column.header) for column in items}
+    items = [column for column in items if not _is_money_of(column, keys)]
     if not items:
         items = [column for column in numbers if column.role == "total" or not column.header][:1]
     chosen = set(items)
     for column in numbers:
-        if column not in chosen and (not column.header or column.role == "weight"):
-            mend = f"If it weighs the rows, set {setting('probability_column', column.name)}."
+        if column not in chosen and (mend := _mend_if_left_out(column)):
             table.remarks.doubt(
                 f"column {column.position}",
-                f"{table.title}: {quoted(column.name)} holds numbers, but was not taken for an item. "
-                + (mend if column.header else "Give it a header if it is one."),
+                f"{table.title}: {quoted(column.name)} holds numbers, but was not taken for an item. {mend}",
             )
     return items
+
+
+def _mend_if_left_out(column: Column) -> str | None:
+    """None where the header leaves no doubt that the numbers are no demand."""
+    if not column.header:
+        return "Give it a header if it is one."
+    if column.role == "weight":
+        return f"If it weighs the rows, set {setting('probability_column', column.name)}."
+    return "If it is one, name all items in `items`." if column.role == "item" else None
+
+
+def _is_money_of(column: Column, keys: set[str]) -> bool:
+    """As `rye price` is beside `rye`."""
+    words = vocabulary.words(column.header)
+    return len(words) > 1 and any(
+        word in ("price", "cost", "revenue") and "".join(rest) in keys
+        for word, rest in ((words[0], words[1:]), (words[-1], words[:-1]))
+    )
 
 
 def _may_be_values(search: Search, column: Column) -> bool:

@@ -10,6 +10,7 @@ def _keys(text: str) -> tuple[str, ...]:
     return tuple(text.split())
 
 
+AVERAGES = _keys("average avg mean mittelwert durchschnitt")
 # Headers as `key` spells them. Within a role, an earlier one wins over a later one.
 ROLES = {
     "date": _keys(
@@ -53,8 +54,9 @@ ROLES = {
     "index": _keys("index idx id row rowid no nr level0"),
     "total": _keys(
         "total totals grandtotal subtotal rowtotal sum summe gesamt gesamtsumme gesamtergebnis zwischensumme insgesamt "
-        "totaal totale totalgeneral somme suma итого 合計 average avg mean mittelwert durchschnitt"
-    ),
+        "totaal totale totalgeneral somme suma итого 合計"
+    )
+    + AVERAGES,
 }
 KEYS = ("date", "item", "store")
 CALENDAR = ("year", "quarter", "month", "week", "day", "period")
@@ -76,10 +78,15 @@ _CONDITIONS = _keys(
 _QUALIFIERS = _keys(
     "is has was avg average mean max min high low daily hourly weekly monthly of the in on out per unit net gross line "
     "public school bank c f deg celsius fahrenheit mm cm pct percent speed level cover hours hrs outside air no number "
-    "selling list retail sale sales sold units qty quantity demand items products all grand code type"
+    "selling list retail sale sales sold units qty quantity demand items products all grand code type "
+    "num nr count index fiscal calendar iso store shop"
 )
 _QUANTITY_WORDS = frozenset(("demand", "quantity", "qty", "units", "sold", "sales", "sale", "menge", "anzahl"))
 _NOT_SOLD = frozenset((*_MONEY, *_CONDITIONS, "id", "no", "code", "type", "date", "time", "out", "on", "hand", "rep"))
+_SUMS = {
+    *(frozenset(("total", word)) for word in _keys("day daily week weekly month monthly year store shop branch")),
+    *(frozenset(("all", word)) for word in _keys("stores shops branches outlets locations items products skus")),
+}
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 
 
@@ -126,6 +133,11 @@ def hints_at_quantity(header: str) -> bool:
     """Whether a header such as `hourly_sale` or `Total Qty` speaks of units sold."""
     parts = set(words(header))
     return bool(parts & _QUANTITY_WORDS) and role(header) != "money" and not (parts - {"total"}) & _NOT_SOLD
+
+
+def is_total(label: str) -> bool:
+    """Whether a row's label, such as `Sum`, `Day total` or `All stores`, can only mean other rows together."""
+    return key(label) in ROLES["total"] or frozenset(words(label)) in _SUMS
 
 
 def is_code(header: str) -> bool:
