@@ -75,6 +75,7 @@ def fit(job: Job) -> None:
 
     job.check_output()
     job.refuse("`nvopt fit`", unused("it looks only at a history of demand", "item"), flags_only=True)
+    job.refuse("`nvopt fit`", unused("it takes one history; choose a store with --where", "by"))
     options = job.options(families=Several(TEXT, "a list of families"))
     with job.working("Reading"):
         history = job.model.demand()

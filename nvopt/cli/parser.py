@@ -82,6 +82,14 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
 def parse(arguments: Sequence[str]) -> tuple[str, Values] | int:
     """The command's name and values or, after help or a usage error, the exit code."""
     found: list[tuple[str, Values]] = []
@@ -92,14 +100,11 @@ def parse(arguments: Sequence[str]) -> tuple[str, Values] | int:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
 
-    @app.callback(help=_ABOUT, epilog=f"\b\n{_examples(_FIRST_STEPS)}")
-    def root(
-        version: Annotated[
-            bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
-        ] = False,
-    ) -> None:
-        pass
-
+    # Typer loads its validation library for the first option that it reads, which a command's help can do without.
+    if arguments and arguments[0] in COMMANDS:
+        app.callback(add_help_option=False)(lambda: None)
+    else:
+        app.callback(help=_ABOUT, epilog=f"\b\n{_examples(_FIRST_STEPS)}")(_root)
     for name, command in COMMANDS.items():
         app.command(
             name,

@@ -51,6 +51,8 @@ def as_flag(key: str, value: str) -> str:
         return "--set " + shlex.quote(f"{key}=" + ",".join(words)) if value else quoted(key)
     if not value or not flag.metavar:
         return f"--{flag.name}"
+    if words == ["..."]:
+        return f"--{flag.name} {flag.metavar}"
     if not flag.repeated and len(words) > 1:
         words = [f"[{','.join(words)}]"]
     return " ".join(f"--{flag.name} {shlex.quote(word)}" for word in words)
@@ -74,6 +76,8 @@ def _assignment(flag: Flag | None, text: str) -> tuple[list[str], str]:
         key, equals, value = text.partition("=")
         if not equals:
             raise InputError("it needs a key and a value, as in risk.tail=0.2.")
+        if key.strip() == "format_version":
+            raise InputError("that describes a file, and only the file can say it.")
         return key.strip().split("."), value.strip()
     if flag.key == "capacity":
         found = re.fullmatch(r"([^=:]+)[=:](.+)", text)
