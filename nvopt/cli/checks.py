@@ -13,10 +13,10 @@ from nvopt.cli.settings import for_the_terminal
 from nvopt.cli.studies import records
 from nvopt.core.errors import NvoptError
 from nvopt.core.text import figure
-from nvopt.io.model_checks import check_utility
-from nvopt.io.model_values import WHOLE
+from nvopt.io.model.values import WHOLE
 from nvopt.studies import decision_checks
 from nvopt.studies.cross_check import cross_check
+from nvopt.studies.utility_check import check_utility
 
 
 def check(job: Job) -> int | None:

@@ -10,21 +10,21 @@ from nvopt.cli.job import Job
 from nvopt.cli.plans import PLAN_SUFFIXES
 from nvopt.cli.screen import amount, amounts, numbers
 from nvopt.core.text import figure
-from nvopt.io.model_settings import require
+from nvopt.io.model.settings import require
 
 _ONE_PLAN = unused("it is for a plain order plan", "--report --details --workers --scheduler profit_target bootstrap")
 _OWN_SEARCH = unused("that is found by a search of its own", "solve")
 
 
 def pricing_arguments(job: Job) -> dict[str, Any]:
-    from nvopt.io import model_pricing
+    from nvopt.io.model import pricing
 
     own = unused("its costs and its demand are given under `pricing`", "items item demand")
     history = unused("it has no history of demand", "history censoring forecast similarity")
     rules = unused("a price is chosen for profit, without limits", "outcome capacity max_items risk_limits constraints")
     job.refuse("pricing", own | history | rules | _OWN_SEARCH)
     with job.working("Reading"):
-        return model_pricing.pricing_arguments(job.model)
+        return pricing.pricing_arguments(job.model)
 
 
 def put_option(job: Job) -> Any:

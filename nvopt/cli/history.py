@@ -13,7 +13,7 @@ from nvopt.core.scenarios import Scenarios
 from nvopt.core.spectra import CVaR, Mean
 from nvopt.core.text import percent, quoted
 from nvopt.io.demand import read_demand
-from nvopt.io.model_values import DATE, NUMBER, TEXT, WHOLE, Several
+from nvopt.io.model.values import DATE, NUMBER, TEXT, WHOLE, Several
 from nvopt.studies.periods import shown
 
 _POLICIES = {

@@ -16,9 +16,9 @@ from nvopt.cli.screen import Screen
 from nvopt.cli.settings import as_flag, for_the_terminal, has, settings_of
 from nvopt.core.errors import InfeasibleError, InputError, NvoptError, NvoptWarning
 from nvopt.core.text import quoted
-from nvopt.io.model_keys import DEMAND_READING, ORDERS_READING
-from nvopt.io.model_settings import Settings, require
-from nvopt.io.model_values import TEXT, WHOLE, Kind, Place, Typed, file_table
+from nvopt.io.model.keys import DEMAND_READING, ORDERS_READING
+from nvopt.io.model.settings import Settings, require
+from nvopt.io.model.values import TEXT, WHOLE, Kind, Place, Typed, file_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -156,7 +156,7 @@ class Job:
         """Write --output, if it is asked for: the table or, to a .json file, the document."""
         if self["output"] is None:
             return
-        from nvopt.io.model_results import save_result
+        from nvopt.io.model.results import save_result
 
         save_result(self["output"], table, document, self.settings, self.inputs)
         self.wrote(self["output"])

@@ -14,7 +14,7 @@ from nvopt.core.plan import Plan, plain
 from nvopt.core.problem import Problem
 from nvopt.core.spectra import Mean
 from nvopt.core.text import figure, percent, quoted
-from nvopt.io.model_values import NUMBER, Place, Typed
+from nvopt.io.model.values import NUMBER, Place, Typed
 from nvopt.solving import api
 from nvopt.studies.neutral import risk_neutral_plan
 from nvopt.studies.tasks import attempt

@@ -13,7 +13,7 @@ from nvopt.cli.screen import amounts, grid, numbers, shares
 from nvopt.core.errors import InputError
 from nvopt.core.plan import plain
 from nvopt.core.text import figure, percent, printable, quoted
-from nvopt.io.model_values import NUMBER, WHOLE, Place, Several, Typed
+from nvopt.io.model.values import NUMBER, WHOLE, Place, Several, Typed
 from nvopt.studies import frontier as frontiers
 from nvopt.studies.stockout import compare_stockout_policies
 

@@ -45,6 +45,25 @@ def as_name(label: Any) -> Name:
     return str(label)
 
 
+def store_rows(items: Sequence[str], demand: Iterable[str]) -> dict[str, tuple[str, str | None]]:
+    """Each demand name's item and store, where some are ``store/product``; else nothing. Other items come last.
+
+    >>> store_rows(["rye", "bun"], ["north/rye", "south/rye"])
+    {'north/rye': ('rye', 'north'), 'south/rye': ('rye', 'south'), 'bun': ('bun', None)}
+    """
+    rows: dict[str, tuple[str, str | None]] = {}
+    known = set(items)
+    for name in demand:
+        cuts = [(name[at + 1 :], name[:at]) for at, letter in enumerate(name) if letter == "/"]
+        match = (name, None) if name in known else next((cut for cut in cuts if cut[0] in known), None)
+        if match is not None:
+            rows[name] = match
+    if all(store is None for _, store in rows.values()):
+        return {}
+    used = {product for product, _ in rows.values()}
+    return rows | {name: (name, None) for name in items if name not in used}
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Item:
     """One product. Money is per unit, apart from ``fixed_cost``.
@@ -200,6 +219,21 @@ class ItemTable:
     def take(self, positions: Sequence[int]) -> "ItemTable":
         extras = {name: [values[position] for position in positions] for name, values in self.extras.items()}
         return ItemTable([self.items[position] for position in positions], extras)
+
+    def for_stores(self, demand: Sequence[str]) -> "ItemTable":
+        """Each product once for each of its stores, where the demand has it only as ``store/product``."""
+        positions = {str(name): position for position, name in enumerate(self.names)}
+        present = set(demand)
+        absent = [name for name in positions if name not in present]
+        rows = store_rows(absent, (name for name in demand if name not in positions)) if absent else {}
+        if not rows:
+            return self
+        rows = {name: (name, None) for name in positions if name in present} | rows
+        taken = [positions[product] for product, _ in rows.values()]
+        items = [dataclasses.replace(self.items[at], name=name) for at, name in zip(taken, rows, strict=True)]
+        products, stores = zip(*rows.values(), strict=True)
+        extras = {name: [values[at] for at in taken] for name, values in self.extras.items()}
+        return ItemTable(items, extras | {"store": stores, "product": products})
 
     @cached_property
     def index(self) -> pd.Index:

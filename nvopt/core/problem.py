@@ -153,10 +153,14 @@ def _match(table: ItemTable, demand: Any) -> tuple[ItemTable, Any, list[str]]:
         return table, demand, distribution_doubts(demand)
     if isinstance(demand, pd.Series) and len(table) == 1 and table.items[0].name is not None:
         demand = demand.rename(None)
-    if not isinstance(demand, Scenarios | pd.DataFrame):
+    if isinstance(demand, pd.DataFrame):
+        dates = [name for name, kind in demand.dtypes.items() if kind.kind == "M"]
+        demand = demand.set_index(dates[0]) if len(dates) == 1 else demand
+    elif not isinstance(demand, Scenarios):
         demand = Scenarios(demand)
     columns = [as_name(name) for name in demand.columns] if isinstance(demand, pd.DataFrame) else demand._names
     keys = [str(column) for column in columns]
+    table = table.for_stores(keys)
     wanted = [str(name) for name in table.names]
     if len(table) == len(columns) == 1 and (table.items[0].name is None or columns[0] == UNNAMED):
         wanted = keys
@@ -231,7 +235,7 @@ def _unused_columns(problem: Problem) -> Iterator[str]:
     for column, values in problem._table.extras.items():
         if column in problem._rows.columns_read:
             continue
-        is_label = column in ("store", "product") and all(isinstance(value, str) for value in values)
+        is_label = column in ("store", "product") and any(isinstance(value, str) for value in values)
         if field := nearest(column, FIELDS, cutoff=0.75):
             yield f"Nothing uses the items column {quoted(column)}. Did you mean `{field}`?"
         elif problem.constraints is None and not is_label:  # the user's own constraints may read any column

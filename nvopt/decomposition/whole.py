@@ -58,7 +58,7 @@ class _Trial:
         split = search.prove(master.duals(relaxed))
         self.floor = min(split.bound, master.loss(relaxed.bound))
         self._whole, self._costs, self._resting = _moves(master, relaxed, split)
-        needed = np.inf if search.orders is None else search.loss - self.floor - 0.9 * search.slack(search.loss)
+        needed = search.loss - self.floor
         costs = np.sort(self._costs[self._costs > 1e-9 * master.money])
         self.margin = min(float(costs[moves]) if moves < len(costs) else np.inf, needed)
         self.is_last = self.margin >= needed

@@ -14,13 +14,13 @@ from nvopt.core.problem import Problem
 from nvopt.core.risk import RiskMeasure
 from nvopt.core.scenarios import UNNAMED, Scenarios
 from nvopt.core.text import listed, quoted, suggestion
-from nvopt.io import model_parts as parts
 from nvopt.io.demand import read_demand
 from nvopt.io.items import read_items
-from nvopt.io.model_history import SECTIONS, Preparation
-from nvopt.io.model_keys import DEMAND_READING, DEMAND_SOURCES
-from nvopt.io.model_script import ScriptFunction
-from nvopt.io.model_settings import Settings, Tree, picked, read_model_file, require
+from nvopt.io.model import parts
+from nvopt.io.model.history import SECTIONS, Preparation
+from nvopt.io.model.keys import DEMAND_READING, DEMAND_SOURCES
+from nvopt.io.model.script import ScriptFunction
+from nvopt.io.model.settings import Settings, Tree, picked, read_model_file, require
 from nvopt.io.reading.history import as_scenarios
 from nvopt.io.reading.item_fields import for_stores
 from nvopt.io.reading.layouts import find_layout
@@ -29,7 +29,6 @@ from nvopt.io.reading.options import Options
 from nvopt.io.reading.stores import split_by
 from nvopt.studies.tasks import attempt
 
-_NO_ITEM = " (not among the items)"
 _BESIDE_SOURCE = {
     "file": DEMAND_READING.keys(),
     "values": {"probabilities"},
@@ -157,17 +156,8 @@ class Model:
         return demand
 
     def _read_history(self, file: Path, items: Any) -> Scenarios:
-        """``read_demand``, which only notes the demand that it leaves out for want of an item. Here it is a warning."""
         table = load_table(file, Options.of(self._reading | {"items": items}), DEMAND_WORDS)
-        layout = find_layout(table)
-        history = as_scenarios(layout)
-        spare = [text.removesuffix(_NO_ITEM) for text in table.remarks.left_out if text.endswith(_NO_ITEM)]
-        if layout.kind == "wide" and items is not None and "value" not in self._reading:
-            used = {column.position for column in (*layout.values, *layout.when, layout.probability) if column}
-            others = (column for column in layout.table.columns if column.position not in used and column.header)
-            spare += filter(None, [listed(each.name for each in others if each.role is None and each.kind == "number")])
-        if spare:
-            table.remarks.doubt("no item", f"{table.title} has demand with no item, which is left out: {spare[0]}.")
+        history = as_scenarios(find_layout(table))
         if "on_sale" in self.tree.get("censoring", ()):  # the advice has been taken
             table.remarks.doubts = {key: text for key, text in table.remarks.doubts.items() if "`on_sale`" not in text}
         table.remarks.warn()

@@ -1,7 +1,6 @@
 """Orders from a saved plan, or from a buyer's own order sheet."""
 
 import csv
-import dataclasses
 import io
 import json
 import math
@@ -29,7 +28,7 @@ from nvopt.io.reading.roles import best_named
 from nvopt.io.reading.table import Column, Table, setting
 from nvopt.io.reading.tidying import tidy
 from nvopt.io.reading.values import values_of
-from nvopt.io.reading.workbooks import _check_extent, read_workbook
+from nvopt.io.reading.workbooks import check_extent, read_workbook
 from nvopt.io.sheets import unguarded
 
 FORMAT = "nvopt-plan"
@@ -88,16 +87,8 @@ def read_orders(path: Source, **options: Any) -> pd.Series:
     if not overrides and (pairs := _as_saved(_first_sheet(data, title) if kind == "workbook" else _csv(data), chosen)):
         return _series(pairs, title, remarks)
     if kind == "workbook":
-        return _from_table(_tidied(read_workbook(data, title, chosen, remarks, _SHEET_WORDS)))
-    return _from_table(_tidied(read_delimited(data, title, chosen, remarks)), is_csv=True)
-
-
-def _tidied(table: Table) -> Table:
-    """A cell that holds the text `=SUM(A1)` is a name, though it has the word for a total in it."""
-    texts = (text for column in table.columns if not column.cells.stored for text in column.cells.values)
-    names = {text for text in texts if text.startswith(("=", "'="))}
-    table.options = dataclasses.replace(table.options, items=table.options.items | names)
-    return tidy(table)
+        return _from_table(tidy(read_workbook(data, title, chosen, remarks, _SHEET_WORDS)))
+    return _from_table(tidy(read_delimited(data, title, chosen, remarks)), is_csv=True)
 
 
 def _series(pairs: Pairs, title: str, remarks: Remarks) -> pd.Series:
@@ -158,7 +149,7 @@ def _first_sheet(data: bytes, title: str) -> list[list[Any]]:
 
     if not data.startswith(b"PK"):
         return []
-    _check_extent(data, title)
+    check_extent(data, title)
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         return book.get_sheet_by_index(0).to_python() if book.sheet_names[:1] == ["orders"] else []

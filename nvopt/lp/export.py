@@ -13,6 +13,7 @@ from nvopt.core.text import quoted
 from nvopt.lp.matrix import compile_model
 
 _LONGEST_NAME = 80
+_WRITERS = {"lp": "cpxlp", "mps": "mps"}
 
 
 class _Labels:
@@ -40,7 +41,7 @@ class _Labels:
 
 def file_format(path: PathLike) -> str:
     kind = Path(path).suffix.lower().lstrip(".")
-    if kind not in ("lp", "mps"):
+    if kind not in _WRITERS:
         raise InputError(f"Cannot tell the format of {quoted(path)}; end the name in .lp or .mps.")
     return kind
 
@@ -48,6 +49,6 @@ def file_format(path: PathLike) -> str:
 def write_model(model: Any, path: PathLike) -> None:
     compile_model(model)  # refuses what is not linear, in the same words as `solve`
     with replacing(path) as scratch:
-        model.write(str(scratch), format=file_format(path), io_options={"labeler": _Labels()})
+        model.write(str(scratch), format=_WRITERS[file_format(path)], io_options={"labeler": _Labels()})
         if file_format(path) == "mps":  # Pyomo's way to say "no upper bound" makes readers warn
             scratch.write_text(re.sub(r"(?m)^ UI (BOUND \S+) 10E20$", r" PL \1", scratch.read_text()))

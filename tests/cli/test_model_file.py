@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nvopt as nv
-from nvopt.io.model_keys import MODEL
-from nvopt.io.model_values import Place, Typed
+from nvopt.io.model.keys import MODEL
+from nvopt.io.model.values import Place, Typed
 from tests.shared import ROOT
 
 ONE = "item = { price = 5, cost = 2 }\ndemand.values = [10, 20, 30]\n"

@@ -155,7 +155,7 @@ def test_the_flag_that_a_message_offers_settles_it(nvopt, write, sales, items, f
 
 
 def test_odd_names_stay_text_and_columns_stay_aligned(nvopt, write):
-    names = ["[red]x[/red]", "=A1+B1", "a\x1b[2Jb", "抹茶", "very long " * 9 + "name"]
+    names = ["[red]x[/red]", "=SUM(A1)", "a\x1b[2Jb", "抹茶", "very long " * 9 + "name"]
     write("sales.csv", ",".join(names) + "\n" + "5,5,5,5,5\n")
     write("items.csv", "item,price,cost\n" + "".join(f"{name},5,2\n" for name in names))
     ran = nvopt("solve --demand sales.csv --items items.csv --output orders.csv")

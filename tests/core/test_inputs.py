@@ -88,6 +88,19 @@ def test_names_match_across_types_and_probabilities_by_label():
     assert nv.solve(nv.Problem(items().set_axis([101, 102]), demand)).orders.to_dict() == {101: 6, 102: 40}
 
 
+def test_products_are_planned_for_each_of_their_stores():
+    demand = pd.DataFrame({"north/rye": [4], "south/rye": [7], "bun": [9], "old/bun": [1]})
+    with pytest.warns(nv.NvoptWarning, match="left out: `old/bun`"):
+        problem = nv.Problem(items(), demand, capacity={"shelf": nv.Limit("units", at_most=5, per="store")})
+    assert nv.solve(problem).orders.to_dict() == {"bun": 9, "north/rye": 4, "south/rye": 5}
+
+
+def test_a_column_of_dates_labels_the_scenarios():
+    days = pd.date_range("2025-03-01", periods=4)[::-1]
+    problem = nv.Problem(items(), DEMAND.assign(day=days))
+    assert (list(problem.demand.frame.index), problem.warnings) == (list(days), ())
+
+
 def test_inputs_are_copied_and_cannot_be_changed():
     table, demand, capacity = items(), DEMAND.copy(), {"cost": 30}
     problem = nv.Problem(table, demand, capacity=capacity)

@@ -106,7 +106,7 @@ def test_other_spectra_get_no_steps(ax, risk):
 def test_frontier_runs_from_neutral_to_safest(ax):
     nv.plot_frontier(nv.frontier(hundred_days(), points=3), ax)
     assert line(ax, "Risk-neutral").ravel() == pytest.approx([-67.5, 91.5])
-    assert line(ax, "Safest").ravel() == pytest.approx([19.5, 32.7])
+    assert line(ax, "Safest").ravel() == pytest.approx([19.5, 35.1])  # 12 and 13 are as safe, and 13 earns more
     assert "worst 20%" in ax.get_xlabel()
 
 

@@ -61,7 +61,7 @@ HOLDS = {
 
 
 @pytest.mark.parametrize("constraints", HOLDS)
-def test_constraints_hold_by_every_route(constraints, capfd):
+def test_constraints_hold_by_every_route(constraints, capfd, caplog):
     case, model = problem(constraints), nv.build_model(problem())
     constraints(model)
     plans = [nv.solve(case), nv.solve(case, method="lp"), nv.solve(model)]
@@ -74,15 +74,15 @@ def test_constraints_hold_by_every_route(constraints, capfd):
     free = nv.solve(problem())
     assert not HOLDS[constraints](free)
     assert nv.evaluate(case, free).status == "infeasible"
-    assert capfd.readouterr() == ("", "")
+    assert (*capfd.readouterr(), caplog.text) == ("", "", "")
 
 
-def test_the_plan_says_when_only_the_full_model_can_serve(capfd):
+def test_the_plan_says_when_only_the_full_model_can_serve(capfd, caplog):
     def in_a_rule(model):
         model.cap = pyo.Constraint(model.item_names, rule=lambda _, name: model.leftover[name, 0] <= 1)
 
     assert "because the constraints use `model.leftover`" in nv.solve(problem(in_a_rule)).notes[0]
-    assert capfd.readouterr() == ("", "")
+    assert (*capfd.readouterr(), caplog.text) == ("", "", "")
     with pytest.raises(nv.InputError, match="decomposition cannot serve.*model.scenarios"):
         nv.solve(problem(waste), method="decomposition")
 
@@ -181,14 +181,14 @@ ODD_NAMES = [
 
 @pytest.mark.parametrize("suffix", [".lp", ".mps"])
 @pytest.mark.parametrize("outcome", ["profit", "regret"])
-def test_highs_reads_exports_back_to_the_same_optimum(tmp_path, suffix, outcome, capfd):
+def test_highs_reads_exports_back_to_the_same_optimum(tmp_path, suffix, outcome, capfd, caplog):
     items, demand, capacity = synthetic(len(ODD_NAMES), 10)
     items.index = demand.columns = pd.Index(ODD_NAMES)
     items = items.assign(pack_size=[7, 9] + [None] * 12, fixed_cost=[None] * 12 + [50, 900], on_hand=3)
     limits = {"bounds \\ end": nv.Limit("cost", at_least=10, at_most=capacity["cost"]), "space": capacity["space"]}
     case = nv.Problem(items, demand, nv.MeanCVaR(tail=0.5, weight=0.5), outcome=outcome, capacity=limits)
     nv.export_model(case, tmp_path / f"model{suffix}")
-    assert capfd.readouterr() == ("", "")
+    assert (*capfd.readouterr(), caplog.text) == ("", "", "")
     highs = highspy.Highs()
     highs.silent()
     highs.setOptionValue("mip_rel_gap", 0)

@@ -71,10 +71,10 @@ def test_solves_in_threads_equal_serial_ones(method):
     assert threaded == [nv.solve(case, method=method).objective for case in cases]
 
 
-def test_the_library_prints_nothing(capfd):
+def test_the_library_prints_nothing(capfd, caplog):
     for method in ("decomposition", "lp"):
         assert nv.solve(problem(4, 100, pack_size=5), method=method).status == "optimal"
-    assert capfd.readouterr() == ("", "")
+    assert (*capfd.readouterr(), caplog.text) == ("", "", "")
 
 
 def test_a_plain_solve_loads_neither_pyomo_nor_scipy():

@@ -15,7 +15,7 @@ from nvopt.io.reading import limits
 from nvopt.io.reading.cells import as_text
 from nvopt.io.reading.remarks import counted
 from nvopt.io.reading.roles import Layout
-from nvopt.io.reading.table import Column, setting
+from nvopt.io.reading.table import Column, Table, setting
 from nvopt.io.reading.timeline import Timeline, find_timeline
 from nvopt.io.reading.value_columns import is_return
 from nvopt.io.reading.values import values_of
@@ -87,6 +87,10 @@ def find_entries(layout: Layout, *, of_demand: bool = True) -> Entries:
         "/".join(filter(None, (stores[at], products[which]))) or alone
         for at, which in zip(store_of.tolist(), product_of.tolist(), strict=True)
     ]
+    if of_demand and layout.kind == "wide" and table.options.items and table.options.value is None:
+        used = {column.position for column in (*layout.values, *layout.when, layout.probability) if column}
+        others = (column for column in table.columns if column.position not in used and column.header)
+        _doubt_spare(table, [column.name for column in others if column.role is None and column.kind == "number"])
     if layout.kind != "wide":
         items = table.options.items
         kept = np.array([name in items or products[at] in items for name, at in zip(names, product_of, strict=True)])
@@ -94,6 +98,7 @@ def find_entries(layout: Layout, *, of_demand: bool = True) -> Entries:
             unwanted = [name for name, keep in zip(names, kept, strict=True) if not keep]
             _check_spelling(layout, names)
             table.remarks.left_out.append(f"{listed(unwanted)} (not among the items)")
+            _doubt_spare(table, unwanted if of_demand else [])
             rows = kept[series[:, 0]]
             layout, series = layout.take(rows), (np.cumsum(kept) - 1)[series[rows]]
             period = period if layout.kind == "transposed" else period[rows]
@@ -133,6 +138,11 @@ def _headers(layout: Layout, of_demand: bool) -> list[str]:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"{table.title} has several columns called {listed(repeated)}. Rename or merge them.")
     return names
+
+
+def _doubt_spare(table: Table, names: list[str]) -> None:
+    if names:
+        table.remarks.doubt("no item", f"{table.title} has demand with no item, which is left out: {listed(names)}.")
 
 
 def _check_spelling(layout: Layout, names: list[str]) -> None:

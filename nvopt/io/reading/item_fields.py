@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nvopt.core.errors import InputError
-from nvopt.core.items import FIELDS
+from nvopt.core.items import FIELDS, store_rows
 from nvopt.core.text import listed, nearest, quoted, suggestion
 from nvopt.io.reading import vocabulary
 from nvopt.io.reading.options import NONE
@@ -205,17 +205,8 @@ def _extra(table: Table, column: Column, label: str) -> Any:
 
 def for_stores(items: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     """A product's row for each ``store/product`` among ``names``. Rows that fit no such name stay, at the end."""
-    rows: dict[str, tuple[str, str | None]] = {}
-    known = set(items.index)
-    for name in names:
-        cuts = [(name[at + 1 :], name[:at]) for at, letter in enumerate(name) if letter == "/"]
-        match = (name, None) if name in known else next((cut for cut in cuts if cut[0] in known), None)
-        if match is not None:
-            rows[name] = match
-    if all(store is None for _, store in rows.values()):
+    if not (rows := store_rows(list(items.index), names)):
         return items
-    used = {product for product, _ in rows.values()}
-    rows |= {name: (name, None) for name in items.index if name not in used}
     products, stores = zip(*rows.values(), strict=True)
     spread = items.loc[list(products)].assign(store=list(stores), product=list(products))
     spread.index = pd.Index(list(rows), name="item")

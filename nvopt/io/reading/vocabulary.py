@@ -97,6 +97,8 @@ def words(header: str) -> tuple[str, ...]:
     >>> words("Unit Cost (€)"), words("storeId")
     (('unit', 'cost'), ('store', 'id'))
     """
+    if header.startswith(("=", "'=")):  # `=SUM(A1)` as text is a name, and no word for a total
+        return (header,)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _UNIT.sub("", header) or header)
     return tuple(re.findall(r"[^\W_]+", plain_letters(spaced)))
 

@@ -26,7 +26,7 @@ def read_workbook(data: bytes, title: str, options: Options, remarks: Remarks, w
     import python_calamine as calamine
 
     if data.startswith(b"PK"):
-        _check_extent(data, title)
+        check_extent(data, title)
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == calamine.SheetTypeEnum.WorkSheet]
@@ -63,7 +63,7 @@ def _size(sheet: Any, title: str) -> int:
     return 2 if with_values > 1 or (with_values and sheet.width > 2) else 1
 
 
-def _check_extent(data: bytes, title: str) -> None:
+def check_extent(data: bytes, title: str) -> None:
     """One stray cell in a far corner would have the whole rectangle allocated, so look before opening."""
     with unpacking(title), zipfile.ZipFile(io.BytesIO(data)) as archive:
         for name in archive.namelist():

@@ -4,7 +4,7 @@ from typing import Any
 
 from nvopt.core.items import FIELDS
 from nvopt.core.text import listed
-from nvopt.io.model_values import (
+from nvopt.io.model.values import (
     DATE,
     FUNCTION,
     LABEL,

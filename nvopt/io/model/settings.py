@@ -10,8 +10,8 @@ from typing import Any
 from nvopt.core.checks import distinct
 from nvopt.core.errors import InputError, warn
 from nvopt.core.text import printable, quoted
-from nvopt.io.model_keys import DEMAND_SOURCES, FORMAT_VERSION, MODEL
-from nvopt.io.model_values import FunctionIn, Place
+from nvopt.io.model.keys import DEMAND_SOURCES, FORMAT_VERSION, MODEL
+from nvopt.io.model.values import FunctionIn, Place
 from nvopt.studies.tasks import attempt
 
 Tree = dict[str, Any]

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 import nvopt
-from nvopt.io.model_settings import Settings
+from nvopt.io.model.settings import Settings
 from nvopt.io.results import FORMAT_VERSION, save_table, write_bytes
 
 

@@ -12,7 +12,7 @@ from nvopt.core.clock import OutOfTimeError
 from nvopt.core.errors import InputError, NvoptError
 from nvopt.core.solution import NeedsFullModelError
 from nvopt.core.text import printable, quoted, suggestion
-from nvopt.io.model_values import FunctionIn
+from nvopt.io.model.values import FunctionIn
 
 
 class ScriptFunction:

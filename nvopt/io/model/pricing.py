@@ -9,11 +9,11 @@ import pandas as pd
 
 from nvopt.core.errors import InputError
 from nvopt.core.text import listed, quoted, suggestion
+from nvopt.io.model.keys import FILE_FORM
+from nvopt.io.model.parts import distribution_of
+from nvopt.io.model.script import ScriptFunction
+from nvopt.io.model.settings import Tree, picked, require
 from nvopt.io.model_file import Model
-from nvopt.io.model_keys import FILE_FORM
-from nvopt.io.model_parts import distribution_of
-from nvopt.io.model_script import ScriptFunction
-from nvopt.io.model_settings import Tree, picked, require
 from nvopt.io.reading.loading import DEMAND_WORDS, load_table
 from nvopt.io.reading.options import Options
 from nvopt.io.reading.values import values_of

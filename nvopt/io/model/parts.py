@@ -13,10 +13,10 @@ from nvopt.core.limits import Limit, LimitRows, RiskLimit
 from nvopt.core.risk import RiskMeasure
 from nvopt.core.scenarios import Scenarios
 from nvopt.core.text import listed, nearest, quoted, suggestion
-from nvopt.io.model_keys import MODEL
-from nvopt.io.model_script import ScriptFunction
-from nvopt.io.model_settings import Tree, picked, require
-from nvopt.io.model_values import FunctionIn
+from nvopt.io.model.keys import MODEL
+from nvopt.io.model.script import ScriptFunction
+from nvopt.io.model.settings import Tree, picked, require
+from nvopt.io.model.values import FunctionIn
 
 # For each kind: its class, its keys (one of each group is needed), and an example.
 _MEASURES: dict[str, tuple[Callable[..., RiskMeasure], str, str]] = {

@@ -8,8 +8,8 @@ import pandas as pd
 from nvopt.core.errors import InputError
 from nvopt.core.scenarios import Scenarios
 from nvopt.io.demand import read_periods
-from nvopt.io.model_keys import COMPANION_READING, PERIOD_FORM
-from nvopt.io.model_settings import Settings, Tree, picked, require
+from nvopt.io.model.keys import COMPANION_READING, PERIOD_FORM
+from nvopt.io.model.settings import Settings, Tree, picked, require
 from nvopt.studies import history as steps
 from nvopt.studies import periods
 from nvopt.studies.censoring import correct_censoring
