@@ -33,9 +33,8 @@ class Instance:
         self._unlimited = (self.rows.uses < 0).any(axis=0) | (problem.constraints is not None)
         self._loose = open_ended & (self.table.overage > 0)
         self._unlimited |= self._loose
-        slope = np.maximum(np.abs(self.table.overage), np.abs(self.table.underage))
         span = np.maximum(self.most_demand, self.rules.smallest + self.table.on_hand)
-        self.allowance = 2 * float(slope @ span + self.table.fixed_cost.sum()) + self.stake
+        self.allowance = 2 * float(self.table.worth @ span + self.table.fixed_cost.sum()) + self.stake
 
     def base_loss(self) -> Floats:
         """Each scenario's loss less its regret."""
@@ -67,18 +66,21 @@ class Instance:
         useful = np.where(self._unlimited, np.maximum(useful, self.mean_demand + affordable), useful)
         return np.where(table.overage < 0, np.inf, useful)
 
+    def _ceilings(self) -> Floats:
+        rules, useful = self.rules, self._useful_ceilings()
+        tight = np.minimum(useful, 2 * self._capacity_ceilings() + self.units)
+        # Where rules may yet be taken out of the model, the big-M values must not keep them in force.
+        roomy = np.where(np.isfinite(rules.largest), 100 * (rules.largest + self.units), useful)
+        wanted = to_packs(np.maximum(np.where(self._loose, roomy, tight), rules.smallest), rules.pack, np.ceil)
+        return np.where(self._loose, wanted, np.minimum(wanted, rules.largest))
+
     def ceilings(self) -> Floats:
         """For each item, an order that some optimum does not exceed. These are the big-M values.
 
         Where rules can force an order up, it is the order whose expected leftover alone costs ``allowance``.
         ``allowance_for`` then tells whether that was enough.
         """
-        rules = self.rules
-        wanted = np.minimum(self._useful_ceilings(), 2 * self._capacity_ceilings() + self.units)
-        # Where rules may yet be taken out of the model, the big-M values must not keep them in force.
-        wanted = np.where(self._loose, self._useful_ceilings(), wanted)
-        largest = np.where(self._loose, np.inf, rules.largest)
-        ceilings = np.minimum(to_packs(np.maximum(wanted, rules.smallest), rules.pack, np.ceil), largest)
+        rules, ceilings = self.rules, self._ceilings()
         for position in np.flatnonzero(rules.optional & np.isinf(ceilings)):
             raise InputError(
                 f"Item {quoted(self.table.names[position])}: leftovers cost nothing, so the data gives no largest "
@@ -89,7 +91,7 @@ class Instance:
     @property
     def relies_on_allowance(self) -> bool:
         plain = np.minimum(self.rules.largest, self._capacity_ceilings())
-        return bool((self._unlimited & (self.table.overage > 0) & (self._useful_ceilings() < plain)).any())
+        return bool((self._unlimited & (self.table.overage > 0) & (self._ceilings() < plain)).any())
 
     def allow(self, orders: Floats) -> None:
         """Widen the allowance to take in these orders."""

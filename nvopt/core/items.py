@@ -167,6 +167,16 @@ class ItemTable:
         self.margin, self.overage, self.underage = self.field("margin"), self.field("overage"), self.field("underage")
         self.cost, self.on_hand, self.fixed_cost = self.field("cost"), self.field("on_hand"), self.field("fixed_cost")
 
+    @cached_property
+    def unit_money(self) -> Floats:
+        return np.maximum(np.maximum(self.margin, 0) + self.cost, np.abs(self.cost - self.overage))
+
+    @cached_property
+    def worth(self) -> Floats:
+        """The money that a unit too many or too few puts in play. A prohibitive penalty is avoided, not paid."""
+        most = np.where(self.unit_money > 0, 10 * self.unit_money, np.inf)
+        return np.abs(self.overage) + np.minimum(np.abs(self.underage), most)
+
     @classmethod
     def of(cls, items: "Item | Iterable[Item] | pd.DataFrame | ItemTable") -> "ItemTable":
         if isinstance(items, ItemTable):

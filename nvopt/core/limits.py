@@ -112,9 +112,10 @@ class LimitRows:
             limit = value if isinstance(value, Limit) else Limit(at_most=value)
             column = limit.column or key
             read |= {_spelled(name, table) for name in (column, *(limit.where or ()), limit.per or column)}
+            values = _column(key, column, table)
             for name, members in _groups(key, limit, table):
                 names.append(name)
-                uses.append(_uses(key, column, members, table))
+                uses.append(_uses(key, column, values, members, table))
                 low, high = limit.at_least, limit.at_most
                 ends.append((-np.inf if low is None else low, np.inf if high is None else high))
         distinct("Capacity names", names)
@@ -180,9 +181,9 @@ def _groups(key: str, limit: Limit, table: ItemTable) -> Iterator[tuple[str, Fla
         yield f"{key}[{label}]", members & (labels == label)
 
 
-def _uses(key: str, column: str, members: Flags, table: ItemTable) -> Floats:
-    values, uses = _column(key, column, table), np.zeros(len(table))
-    for position in np.flatnonzero(members):
+def _uses(key: str, column: str, values: Sequence[Any], members: Flags, table: ItemTable) -> Floats:
+    uses = np.zeros(len(table))
+    for position in np.flatnonzero(members).tolist():
         try:
             uses[position] = number(quoted(column), values[position])
         except InputError as error:

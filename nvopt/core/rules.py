@@ -11,6 +11,8 @@ from nvopt.core.problem import Problem, is_concave
 
 # How far, relative to the amounts involved, an order may miss a rule through rounding.
 TOLERANCE = 1e-9
+# The smallest pack, as a share of the typical order, that a MILP can be trusted with.
+FINEST_PACK = 2e-6
 
 # From an item's position, the rule ("min_service_level" or "min_fill_rate") and its target to the least stock.
 StockFor = Callable[[int, str, float], float]

@@ -34,7 +34,7 @@ class NeedsFullModelError(Exception):
 def stake_of(table: ItemTable, typical_demand: Floats) -> float:
     """The money in play, which sets every tolerance so that none depends on the units."""
     stock = np.maximum(typical_demand, table.on_hand)
-    return float((np.abs(table.overage) + np.abs(table.underage)) @ stock) or 1.0
+    return float(table.worth @ stock) or 1.0
 
 
 def gap_scale(loss: float, stake: float) -> float:

@@ -11,6 +11,7 @@ from nvopt.core.checks import Floats
 from nvopt.decomposition.market import Market
 from nvopt.decomposition.search import Duals, Search
 
+ROUNDS = 20
 _CHECK_EVERY = 5
 _RESTART_AGE = 8
 

@@ -1,6 +1,5 @@
 """The range of stock that the small LP covers for each item, cut into steps on which every loss is linear."""
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -31,42 +30,53 @@ class Boxes:
         self.low, self.high = centre.copy(), centre.copy()
         self._reach = np.ones((2, len(centre)), dtype=int)  # how many demand values the next growth adds
 
-    @property
-    def can_fall(self) -> Flags:
-        return self.low > self.search.low
+    def _beyond(self, low: Floats, high: Floats, reach: Integers, targets: Floats) -> tuple[Floats, Floats]:
+        """Allowed stocks further out by up to ``reach`` demand values, but by a pack at least. Both are 2 × items."""
+        search, demand, pack = self.search, self.search.demand, self.search.rules.pack
+        below = demand.at(demand.items, demand.count_up_to(demand.items, low, strictly=True) - reach[0])
+        above = demand.at(demand.items, demand.count_up_to(demand.items, high) + reach[1] - 1)
+        return (
+            search.on_lattice(np.minimum(np.maximum(below, targets[0]), low - pack), np.floor),
+            search.on_lattice(np.maximum(np.minimum(above, targets[1]), high + pack), np.ceil),
+        )
 
-    @property
-    def can_rise(self) -> Flags:
-        return self.high < self.search.high
+    def _between(self, inner: tuple[Floats, Floats], outer: tuple[Floats, Floats]) -> Moves:
+        """The steps that widen ``inner`` to ``outer``."""
+        items, down, up = self.search.demand.items, outer[0] < inner[0], outer[1] > inner[1]
+        return self._cut(
+            Moves.joined(
+                Moves(items[down], outer[0][down], inner[0][down]), Moves(items[up], inner[1][up], outer[1][up])
+            )
+        )
 
     def grow(self, down_to: Floats, up_to: Floats, least_reach: int = 1) -> Moves:
         """Grow towards the targets, by at most twice as many demand values as last time."""
-        search, demand = self.search, self.search.demand
+        search, inner = self.search, (self.low, self.high)
         np.maximum(self._reach, least_reach, out=self._reach)
-        down, up = self.can_fall & (down_to < self.low), self.can_rise & (up_to > self.high)
-        below = demand.count_up_to(demand.items, self.low, strictly=True)
-        above = demand.count_up_to(demand.items, self.high)
-        pack = search.rules.pack
-        low = np.minimum(np.maximum(demand.at(demand.items, below - self._reach[0]), down_to), self.low - pack)
-        high = np.maximum(np.minimum(demand.at(demand.items, above + self._reach[1] - 1), up_to), self.high + pack)
-        low = np.where(down, search.on_lattice(low, np.floor), self.low)
-        high = np.where(up, search.on_lattice(high, np.ceil), self.high)
-        self._reach = np.minimum(self._reach * (1 + np.array([down, up])), demand.scenario_count + 1)
-        stretches = Moves.joined(
-            Moves(demand.items[down], low[down], self.low[down]), Moves(demand.items[up], self.high[up], high[up])
-        )
-        self.low, self.high = low, high
-        return self._cut(stretches)
+        down, up = (self.low > search.low) & (down_to < self.low), (self.high < search.high) & (up_to > self.high)
+        low, high = self._beyond(*inner, self._reach, np.array([down_to, up_to]))
+        self.low, self.high = np.where(down, low, self.low), np.where(up, high, self.high)
+        self._reach = np.minimum(self._reach * (1 + np.array([down, up])), search.demand.scenario_count + 1)
+        return self._between(inner, (self.low, self.high))
 
-    def tangents(self) -> tuple[Moves, Flags, Floats]:
-        """The first step beyond each end of each box, whether it leads up, and how far the stock can go that way."""
-        outside = copy.deepcopy(self, {id(self.search): self.search})
-        outside._reach[:] = 1
-        items, low, high = outside.grow(np.full(len(self.low), -np.inf), np.full(len(self.low), np.inf))
-        rising = low == self.high[items]
-        first = rising | (high == self.low[items])
-        lengths = np.where(rising, self.search.high[items] - low, high - self.search.low[items])
-        return Moves(items[first], low[first], high[first]), rising[first], lengths[first]
+    def tangents(self, pieces: int) -> tuple[Moves, Flags, Floats]:
+        """All stock outside the boxes, in up to ``pieces`` stretches a side.
+
+        Gives each stretch's first step, whether it leads up, and its whole length.
+        """
+        search, found = self.search, []
+        anywhere, one = np.array([search.low, search.high]), np.ones_like(self._reach)
+        inner, count = (self.low, self.high), search.demand.scenario_count
+        for left in reversed(range(pieces)):
+            items, low, high = self._between(inner, self._beyond(*inner, one, anywhere))
+            rising = low == inner[1][items]
+            first = rising | (high == inner[0][items])
+            outer = self._beyond(*inner, one * (count // pieces + 1), anywhere) if left else (search.low, search.high)
+            lengths = np.where(rising, outer[1][items] - low, high - outer[0][items])
+            found.append((items[first], low[first], high[first], rising[first], lengths[first]))
+            inner = outer
+        items, low, high, rising, lengths = map(np.concatenate, zip(*found, strict=True))
+        return Moves(items, low, high), rising, lengths
 
     def _cut(self, stretches: Moves) -> Moves:
         """Cut at each demand value or, with packs, at the whole packs on both sides of it."""

@@ -45,6 +45,12 @@ class Links:
     def __len__(self) -> int:
         return len(self.lower)
 
+    def with_whole_extras(self, extras: Floats) -> "Links":
+        """The rows once the whole-number extras are fixed at these values."""
+        whole, used = self.extra_integer, self.extra_uses @ (np.round(extras) * self.extra_integer)
+        rest = self.extra_uses[:, ~whole], self.lower - used, self.upper - used
+        return Links(self.uses, self.counts, *rest, self.extra_lower[~whole], self.extra_upper[~whole], whole[~whole])
+
     def admit(self, orders: Floats, extras: Floats, units: Floats) -> bool:
         used = self.uses @ orders + self.counts @ (orders > 0) + self.extra_uses @ extras
         size = np.abs(self.uses) @ (orders + 1e-4 * units) + np.abs(self.extra_uses) @ np.abs(extras)

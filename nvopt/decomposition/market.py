@@ -1,9 +1,13 @@
 """Prices on the linking rows at which the items' own best orders about fit."""
 
+from typing import Any
+
 import numpy as np
 
 from nvopt.core.checks import Flags, Floats
 from nvopt.decomposition.search import Duals, Search
+
+_MOST_DENSE_ROWS = 250  # beyond this, rows are limits on small groups, and worth the import of SciPy
 
 
 class Market:
@@ -14,7 +18,11 @@ class Market:
         self.search, self.low = search, search.rules.lowest + search.on_hand
         # Rows with the user's own variables are left to the LP.
         self.rows = np.flatnonzero(links.uses.any(axis=1) & ~links.extra_uses.any(axis=1))
-        self.uses = links.uses[self.rows]
+        self.uses: Any = links.uses[self.rows]
+        if len(self.rows) > _MOST_DENSE_ROWS:
+            from scipy import sparse
+
+            self.uses = sparse.csr_array(self.uses)
         held = self.uses @ search.on_hand
         self.lower, self.upper = links.lower[self.rows] + held, links.upper[self.rows] + held
         self.prices = prices[self.rows]
@@ -92,7 +100,7 @@ class Market:
 
     def _line_search(self, step: Floats, stock: Floats, start_slope: float, reach: float) -> tuple[float, Floats]:
         base, direction = self.prices @ self.uses, step @ self.uses
-        target = direction @ stock - start_slope
+        target = float(direction @ stock) - start_slope
         short, long, length = (0.0, start_slope, stock), None, min(1.0, reach)
         for _ in range(8):
             stock = self._respond(base + length * direction)
@@ -129,7 +137,12 @@ class Market:
         return stock if shrink == 1 else low + shrink * (stock - low)
 
 
-def _solve(matrix: Floats, sides: Floats, damping: float) -> Floats:
+def _solve(matrix: Any, sides: Floats, damping: float) -> Floats:
     """The matrix is symmetric and may be singular: rows can repeat, or hold only items that cannot move."""
     diagonal = matrix.diagonal()
-    return np.linalg.solve(matrix + np.diag(np.where(diagonal > 0, damping * diagonal, 1.0)), sides * (diagonal > 0))
+    ridge, sides = np.where(diagonal > 0, damping * diagonal, 1.0), sides * (diagonal > 0)
+    if isinstance(matrix, np.ndarray):
+        return np.linalg.solve(matrix + np.diag(ridge), sides)
+    from scipy import sparse
+
+    return sparse.linalg.spsolve((matrix + sparse.diags_array(ridge)).tocsc(), sides) if len(sides) else sides

@@ -68,7 +68,7 @@ class Master:
         self.columns, self._rows = _Columns(), _Rows()
         self.penalty = _FIRST_PENALTY
         # Between equal sizes and equal costs, so that neither of HiGHS's tolerances swallows a small item.
-        worth = np.abs(instance.table.overage) + np.abs(instance.table.underage)
+        worth = instance.table.worth
         even = np.sqrt(instance.units * np.divide(self.money, worth, out=instance.units.copy(), where=worth > 0))
         self._units = np.where(search.rules.pack > 0, search.rules.pack, even)
 
@@ -89,7 +89,11 @@ class Master:
 
     def _add_links(self) -> None:
         search, links = self.search, self.search.links
-        sizes = np.hstack([np.abs(links.uses) * self._units, links.counts, np.abs(links.extra_uses)]).max(axis=1)
+        # A big-M on a whole-number variable must not set its row's unit.
+        plain = np.hstack(
+            [np.abs(links.uses) * self._units, links.counts, np.abs(links.extra_uses) * ~links.extra_integer]
+        ).max(axis=1)
+        sizes = np.where(plain > 0, plain, np.abs(links.extra_uses).max(axis=1, initial=0))
         self.link_units = np.where(sizes > 0, sizes, 1.0)
         self._link_base = links.uses @ (self.centre - search.on_hand) + links.counts.sum(axis=1)
         self._link_rows = self.highs.add_rows(*self._link_limits())
@@ -221,16 +225,16 @@ class Master:
             self._tie(numbers, moves.items, upper, 2 * moves.items + rising)
         return len(moves.items)
 
-    def outer_columns(self) -> tuple[Integers, Floats]:
-        """Columns that carry each box on along its tangent, and their lengths. They stay closed in this LP.
+    def outer_columns(self, pieces: int) -> tuple[Integers, Floats]:
+        """Columns that carry each box on along tangents, and their lengths. They stay closed in this LP.
 
         Losses lie above their tangents. So a copy that opens these covers all orders, and its optimum is a bound.
         """
-        moves, rising, lengths = self.boxes.tangents()
+        moves, rising, lengths = self.boxes.tangents(pieces)
         units = self._units[moves.items]
         upper = np.where(self.search.rules.pack[moves.items] > 0, np.round(lengths / units), lengths / units)
         numbers = self._add_columns(moves, np.where(rising, units, -units), 0 * upper)
-        self._tie(numbers, moves.items, upper, numbers)
+        self._tie(numbers, moves.items, upper, 2 * moves.items + rising)
         return numbers, upper
 
     def add_missing_rows(self, values: Floats, tolerance: float, limit_tolerance: float) -> int:

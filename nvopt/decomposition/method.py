@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from nvopt.core.checks import Floats
+from nvopt.core.checks import Floats, Integers
 from nvopt.core.clock import Clock, OutOfTimeError
 from nvopt.core.instance import Instance
+from nvopt.core.rules import TOLERANCE
 from nvopt.core.solution import NeedsFullModelError, Solution
-from nvopt.decomposition.averaging import Averaging, Restart
+from nvopt.decomposition.averaging import ROUNDS, Averaging, Restart
 from nvopt.decomposition.links import Links
 from nvopt.decomposition.search import Search
 from nvopt.lp.order_rows import order_rows
@@ -14,8 +15,7 @@ from nvopt.lp.order_rows import order_rows
 # Up to this many demand values, the LP runs to the exact vertex whatever the wanted gap: it costs next to nothing.
 _SMALL_CELLS = 20_000
 _EXACT_GAP = 1e-12
-_ROUNDS, _ROUNDS_WHEN_SMALL = 20, 6
-_FIRST_REACH = 2  # demand values on each side of an order
+_ROUNDS_WHEN_SMALL = 6
 
 
 def prepare(instance: Instance, gap: float, clock: Clock) -> Search:
@@ -40,35 +40,36 @@ def solve_decomposed(instance: Instance, gap: float, clock: Clock, start: Restar
     search = prepare(instance, gap, clock)
     small = instance.demand.size <= _SMALL_CELLS
     averaging = Averaging(search, start)
-    averaging.run(_ROUNDS_WHEN_SMALL if small else _ROUNDS, until_done=not small)
+    averaging.run(_ROUNDS_WHEN_SMALL if small else ROUNDS, until_done=not small)
     averaging.meet_risk_limits()
-    prices = _finish(search, averaging, small) if clock.remaining and (small or not search.is_done) else None
+    # A capacity that only just holds the least orders is at a kink, where it takes the LP to find the price.
+    rows = instance.rows
+    kinked = np.flatnonzero(small | (rows.upper <= (rows.uses @ instance.rules.lowest) * (1 + TOLERANCE)))
+    needs_lp = small or len(kinked) or not search.is_done
+    prices = _finish(search, averaging, small, kinked) if needs_lp and clock.remaining else None
     if search.orders is None:
         if not clock.remaining:
             raise OutOfTimeError
         raise NeedsFullModelError("the fast method found no orders that meet every rule")
     notes = []
     if search.is_discrete and search.gap > gap and np.isinf(clock.limit):
-        notes.append("The search among whole numbers gave up on the last of the gap. Give a `time_limit` to go on.")
+        notes.append("The search among whole numbers gave up before it closed the gap. Give a `time_limit` to go on.")
     restart = Restart(search.orders + search.on_hand, search.duals)
     prices = _prices(search) if prices is None else prices
     return Solution(search.orders, search.bound, prices + 0.0, notes, search.is_discrete, restart)
 
 
-def _finish(search: Search, averaging: Averaging, small: bool) -> Floats | None:
+def _finish(search: Search, averaging: Averaging, small: bool, kinked: Integers) -> Floats | None:
     """Run the LP and the MILPs. Gives the shadow prices, unless the LP did not finish."""
-    from nvopt.decomposition.master import Master
-    from nvopt.decomposition.refining import nudged_prices, refine
+    from nvopt.decomposition.refining import nudged_prices, refine, start_master
     from nvopt.decomposition.whole import search_whole
 
-    stock = averaging.stock()
-    master = Master(search, averaging.centre(stock), stock)
-    master.grow(np.full(len(stock), -np.inf), np.full(len(stock), np.inf), _FIRST_REACH)
+    master = start_master(search, averaging)
     exact = small and all(measure.steps is not None for measure in search.measures)
     result = refine(search, master, min(search.wanted_gap, _EXACT_GAP) if exact else search.wanted_gap)
     if result is None:
         return None
-    prices = nudged_prices(search, master, result) if exact else master.prices(result)[: len(search.instance.rows)]
+    prices = nudged_prices(search, master, result, kinked if exact or not small else kinked[:0])
     if search.is_discrete:
         search_whole(search, master)
     return prices

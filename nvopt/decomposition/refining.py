@@ -2,16 +2,25 @@
 
 import numpy as np
 
-from nvopt.core.checks import Floats
+from nvopt.core.checks import Floats, Integers
 from nvopt.core.rules import TOLERANCE
 from nvopt.core.solution import NoFeasibleOrdersError, gap_scale, relative_gap
+from nvopt.decomposition.averaging import Averaging
 from nvopt.decomposition.master import Master
 from nvopt.decomposition.search import Search, Split
 from nvopt.lp.highs import Result
 
+_FIRST_REACH = 2  # demand values on each side of an order
 _MOST_ROUNDS = 400
 _LARGEST_PENALTY = 1e9
 _MOST_NUDGED_ROWS = 20
+
+
+def start_master(search: Search, averaging: Averaging) -> Master:
+    stock = averaging.stock()
+    master = Master(search, averaging.centre(stock), stock)
+    master.grow(np.full(len(stock), -np.inf), np.full(len(stock), np.inf), _FIRST_REACH)
+    return master
 
 
 def refine(search: Search, master: Master, gap: float) -> Result | None:
@@ -66,10 +75,10 @@ def _run(search: Search, master: Master) -> Result:
     return result
 
 
-def nudged_prices(search: Search, master: Master, result: Result) -> Floats:
-    """Prices just above each limit: at a kink, such as a limit of 0, the price at the limit can overstate the gain."""
+def nudged_prices(search: Search, master: Master, result: Result, rows: Integers) -> Floats:
+    """Prices just above the limits of ``rows``: at a kink, such as a limit of 0, a dual can overstate the gain."""
     prices = master.prices(result)[: len(search.instance.rows)]
-    for row in range(len(prices) if len(prices) <= _MOST_NUDGED_ROWS else 0):
+    for row in rows[:_MOST_NUDGED_ROWS].tolist():
         if prices[row] == 0 and np.isinf(search.links.lower[row]):
             continue
         master.shift_link(row, 1e-6)

@@ -1,5 +1,6 @@
 """The state that all stages of the fast method share: the best orders so far, and the best proven bound."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -48,6 +49,13 @@ class Search:
         self.loss, self.bound = np.inf, -np.inf
         self.duals = Duals(probabilities, np.zeros(len(links)))
         self._inverse_slope = 1 / np.maximum(self.demand.slope, 1e-30 * instance.stake / instance.units)
+
+    def under(self, links: Links) -> "Search":
+        """A search under narrower rows, which shares the sorted demand. Its orders are allowed here too."""
+        narrow = copy.copy(self)
+        narrow.links, narrow.is_discrete = links, self.rules.is_discrete
+        narrow.orders, narrow.loss, narrow.bound = None, np.inf, -np.inf
+        return narrow
 
     @property
     def gap(self) -> float:

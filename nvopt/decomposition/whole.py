@@ -4,13 +4,17 @@ The duals price every move away from that optimum. A MILP holds all moves that c
 outside it lose at least the margin more than the continuous bound. That keeps the bound proven while the margin grows.
 """
 
+import contextlib
+import math
+
 import numpy as np
 
 from nvopt.core.checks import Floats, Integers
 from nvopt.core.rules import TOLERANCE
 from nvopt.core.solution import NoFeasibleOrdersError
+from nvopt.decomposition.averaging import ROUNDS, Averaging
 from nvopt.decomposition.master import Master
-from nvopt.decomposition.refining import refine
+from nvopt.decomposition.refining import refine, start_master
 from nvopt.decomposition.search import Search, Split
 from nvopt.lp.highs import Entries, Highs, Result
 
@@ -19,9 +23,10 @@ from nvopt.lp.highs import Entries, Highs, Result
 _SMALL_GAP, _SECONDS_AT_SMALL_GAP, _SECONDS = 1e-4, 5.0, 60.0
 _FIRST_MOVES = 8
 _NODES_PER_TRIAL = 50
+_TANGENTS = 16
 
 
-def search_whole(search: Search, master: Master) -> None:
+def search_whole(search: Search, master: Master, trials: float = math.inf) -> None:
     clock, started = search.clock, search.clock.elapsed
 
     def seconds_left() -> float:
@@ -29,10 +34,11 @@ def search_whole(search: Search, master: Master) -> None:
             return clock.remaining
         return started + (_SECONDS_AT_SMALL_GAP if search.gap <= _SMALL_GAP else _SECONDS) - clock.elapsed
 
-    moves, first = _FIRST_MOVES, True
-    while not search.is_done and seconds_left() > 0 and refine(search, master, search.wanted_gap):
+    moves, first, pieces = _FIRST_MOVES, True, 1
+    while trials and not search.is_done and seconds_left() > 0 and refine(search, master, search.wanted_gap):
+        trials -= 1
         clock.report("searching whole numbers", search.gap)
-        outer, outer_upper = master.outer_columns()
+        outer, outer_upper = master.outer_columns(pieces)
         relaxed = master.highs.run(clock)
         if relaxed.status != "optimal":
             return
@@ -47,6 +53,7 @@ def search_whole(search: Search, master: Master) -> None:
             if trial.is_last and settled:
                 return
             moves *= 4 if settled else 2
+        pieces = _TANGENTS if trial.left_the_boxes and not search.rules.pack.all() else pieces
         moves, first = min(moves, len(master.columns.numbers)), False
 
 
@@ -61,7 +68,7 @@ class _Trial:
         needed = search.loss - self.floor
         costs = np.sort(self._costs[self._costs > 1e-9 * master.money])
         self.margin = min(float(costs[moves]) if moves < len(costs) else np.inf, needed)
-        self.is_last = self.margin >= needed
+        self.is_last, self.left_the_boxes = self.margin >= needed, False
 
     def run(self, outer: Integers, outer_upper: Floats, seconds: float) -> tuple[float, bool]:
         """Gives the MILP's bound, and whether the MILP lacked no row and no column at its answer."""
@@ -88,11 +95,28 @@ class _Trial:
         stock = master.stock(result.values)
         search.offer(stock, result.values[master.extras])
         added = master.add_missing_rows(result.values, max(0.3 * slack, 1e-14 * stake), TOLERANCE * stake)
-        if (result.values[outer] > TOLERANCE).any():
+        self.left_the_boxes = bool((result.values[outer] > TOLERANCE).any())
+        if self.left_the_boxes and search.links.extra_integer.any():
+            _polish(search, result.values[master.extras])
+        if self.left_the_boxes:
             # Tangents flatter all items alike, so all that are in play get room, not just those that moved.
             playing = ~search.rules.optional | (result.values[master.drops] < 0.5)
             added += master.grow(np.where(playing, -np.inf, master.centre), np.where(playing, np.inf, master.centre))
         return master.loss(result.bound), not added
+
+
+def _polish(search: Search, extras: Floats) -> None:
+    """Orders on tangents are rough. Keep the user's whole numbers, and find good orders for them afresh."""
+    narrow = search.under(search.links.with_whole_extras(extras))
+    averaging = Averaging(narrow)
+    averaging.run(ROUNDS)
+    averaging.meet_risk_limits()
+    master = start_master(narrow, averaging)
+    with contextlib.suppress(NoFeasibleOrdersError):
+        if refine(narrow, master, search.wanted_gap) and narrow.is_discrete:
+            search_whole(narrow, master, trials=1)
+    if narrow.loss < search.loss:
+        search.orders, search.loss = narrow.orders, narrow.loss
 
 
 def _add_pack_counts(milp: Highs, master: Master) -> Integers:

@@ -1,6 +1,8 @@
 """Questions about the rules alone: do some orders meet them, and which of them conflict?"""
 
+from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +12,13 @@ from nvopt.core.errors import SolverError
 from nvopt.core.instance import Instance
 from nvopt.core.solution import NeedsFullModelError, NoFeasibleOrdersError
 from nvopt.core.text import listed, quoted
+from nvopt.lp.extensions import add_user_constraints, is_built_in
 from nvopt.lp.highs import Highs, Result
 from nvopt.lp.method import scaled_program
-from nvopt.lp.model import add_user_constraints, constrained_order_model, full_model, order_model
+from nvopt.lp.model import constrained_order_model, full_model, order_model
 from nvopt.lp.rule_blocks import add_rules
 
 _ITEM_RULES = ("min_order", "min_service_level", "min_fill_rate", "max_order", "pack_size", "moq")
-_DEFINITIONS = ("switch", "leftover_floor", "loss_definition", "risk.excess_floor")
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Rule:
     title: str
     rows: Integers
     has_amount: bool  # a single row, whose value means something to the user
+    is_users: bool = False
+    item: object = None  # for a rule of one item, whose title is then the field's name
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Conflict:
 class Rules:
     """The model without its objective. The problem must have no risk limits."""
 
-    def __init__(self, instance: Instance, clock: Clock, model: object | None = None) -> None:
+    def __init__(self, instance: Instance, clock: Clock, model: Any = None) -> None:
         self.clock = clock
         self.model = model if model is not None else _rules_model(instance, clock)
         self.program = scaled_program(self.model, instance)
@@ -50,7 +54,7 @@ class Rules:
         self.highs.set_costs(np.arange(len(self.matrix.cost)), 0.0)
         self.highs.set_offset(0.0)
         self.highs.set_integer(np.flatnonzero(self.matrix.integer))
-        self._orders = self.matrix.columns_of(self.model.order.values())  # type: ignore[attr-defined]
+        self._orders = self.matrix.columns_of(self.model.order.values())
 
     def _run(self, highs: Highs) -> Result:
         result = highs.run(self.clock)
@@ -75,24 +79,30 @@ class Rules:
         self.highs.set_column_bounds(self._orders, scaled - slack, scaled + slack)
         rules = self._rules()
         for rule in rules:
-            self._switch(rule, on=rule.title.startswith("the constraint"))
+            self._switch(rule, on=rule.is_users)
         if self.hold():
             return []
-        return [rule.title for rule in self._narrow([one for one in rules if one.title.startswith("the constraint")])]
+        return [rule.title for rule in self._narrow([one for one in rules if one.is_users])]
 
     def _rules(self) -> list[Rule]:
-        groups: dict[str, list[int]] = {}
+        rules, users = [], defaultdict(list)
         for row, constraint in enumerate(self.matrix.constraints):
-            name = getattr(constraint.parent_component(), "name", "order bounds")
-            if name == "capacity":
-                groups[f"the capacity {quoted(constraint.index())}"] = [row]
-            elif name in _ITEM_RULES:
-                groups[f"{name}\0{row}"] = [row]
-            elif name == "max_items":
-                groups["`max_items`"] = [row]
-            elif name not in _DEFINITIONS:
-                groups.setdefault(f"the constraint {quoted(name)}", []).append(row)
-        return [Rule(title, np.array(rows), len(rows) == 1 and "\0" not in title) for title, rows in groups.items()]
+            name, rows = getattr(constraint.parent_component(), "name", "fixed orders"), np.array([row])
+            field = name.removeprefix("ordering_rules.")
+            if not is_built_in(constraint):
+                users[name].append(row)
+            elif field == "capacity":
+                rules.append(Rule(f"the capacity {quoted(constraint.index())}", rows, True))
+            elif field in _ITEM_RULES:
+                rules.append(Rule(field, rows, False, item=constraint.index()))
+            elif field == "max_items":
+                rules.append(Rule("`max_items`", rows, True))
+            elif field.endswith(".limit"):
+                rules.append(Rule(f"the risk limit {quoted(constraint.parent_block().name)}", rows, False))
+        return rules + [
+            Rule(f"the constraint {quoted(name)}", np.array(rows), len(rows) == 1, is_users=True)
+            for name, rows in users.items()
+        ]
 
     def _switch(self, rule: Rule, *, on: bool) -> None:
         for row in rule.rows.tolist():
@@ -129,20 +139,29 @@ class Rules:
                     return rule.title, reached, float(limit)
         return None
 
+    def hold_beyond_big_m(self) -> bool:
+        """Whether the rules would hold if every item that has a big-M were ordered, and without limit."""
+        trial = self.highs.copy()
+        for row, constraint in enumerate(self.matrix.constraints):
+            if getattr(constraint.parent_component(), "name", "") == "ordering_rules.switch":
+                trial.set_row_bounds(row, -np.inf, np.inf)
+                trial.set_column_bounds(self.matrix.columns_of([self.model.ordered[constraint.index()]]), 1, 1)
+        return self._run(trial).values is not None
+
     def conflict(self) -> Conflict:
         """Call this only where the rules do not hold."""
         needed = self._narrow(self._rules())
         by_rule: dict[str, list[object]] = {}
         for rule in needed:
-            if "\0" in rule.title:
-                by_rule.setdefault(rule.title.split("\0")[0], []).append(self.matrix.constraints[rule.rows[0]].index())
-        titles = [rule.title for rule in needed if "\0" not in rule.title]
+            if rule.item is not None:
+                by_rule.setdefault(rule.title, []).append(rule.item)
+        titles = [rule.title for rule in needed if rule.item is None]
         titles += [f"`{name}` of {listed(items)}" for name, items in by_rule.items()]
         amounts = [self._nearest(rule) for rule in [rule for rule in needed if rule.has_amount][:3]]
         return Conflict(titles, [amount for amount in amounts if amount])
 
 
-def _rules_model(instance: Instance, clock: Clock) -> object:
+def _rules_model(instance: Instance, clock: Clock) -> Any:
     try:
         constrained_order_model(instance)
     except NeedsFullModelError:

@@ -16,6 +16,8 @@ from nvopt.core.solution import NoFeasibleOrdersError
 from nvopt.core.text import printable
 from nvopt.lp.highs import Entries, Highs
 
+_LARGEST_BIG_M = 1e6  # times the typical size of the rest of its row
+
 
 @dataclass(frozen=True)
 class Matrix:
@@ -135,6 +137,16 @@ def scales(matrix: Matrix, known_units: Floats) -> tuple[Floats, Floats]:
     plain = ~matrix.integer[columns]
     row_units = _largest(rows[plain], (sizes * units[columns])[plain], row_count)
     return units, _power_of_two(np.where(row_units > 0, row_units, _largest(rows, sizes, row_count)))
+
+
+def check_big_m(matrix: Matrix, row_units: Floats) -> None:
+    rows, columns, values = matrix.entries
+    for entry in np.flatnonzero(matrix.integer[columns] & (np.abs(values) > _LARGEST_BIG_M * row_units[rows])):
+        raise InputError(
+            f"The constraint `{printable(matrix.constraints[rows[entry]].name)}` has a big-M of "
+            f"{abs(values[entry]):.3g}, so large beside the orders that a solver's tolerance could switch it off. Use "
+            "the largest order that makes sense, or give the items a `max_order`."
+        )
 
 
 class ScaledProgram:

@@ -4,16 +4,20 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.expr import NegationExpression
 
 from nvopt.core.checks import Floats
 from nvopt.core.clock import Clock, OutOfTimeError
 from nvopt.core.errors import InputError, SolverError
 from nvopt.core.instance import Instance
-from nvopt.core.rules import TOLERANCE
+from nvopt.core.risk import Steps
+from nvopt.core.rules import FINEST_PACK, TOLERANCE
 from nvopt.core.solution import NoFeasibleOrdersError, Solution, gap_scale
-from nvopt.core.text import figure
+from nvopt.core.spectra import CVaRMix
+from nvopt.core.text import figure, printable, quoted
+from nvopt.lp.extensions import check_attached, is_built_in
 from nvopt.lp.highs import Entries, Highs, Result
-from nvopt.lp.matrix import Matrix, ScaledProgram, compile_model
+from nvopt.lp.matrix import Matrix, ScaledProgram, check_big_m, compile_model
 from nvopt.lp.model import origin_of
 
 _MOST_CUT_ROUNDS = 500
@@ -23,6 +27,15 @@ _TIE_BREAK = 1e-6
 _SECOND_OPINIONS = ({"solver": "ipm"}, {"solver": "simplex", "presolve": "off"})
 
 
+def _risk_limits(model: Any) -> list[Any]:
+    return list(getattr(model, "risk_limits", {}).values())
+
+
+def _rule(model: Any, name: str) -> Any:
+    """One of the built-in rules, which the user may have deleted."""
+    return getattr(getattr(model, "ordering_rules", None), name, {})
+
+
 def scaled_program(model: Any, instance: Instance) -> ScaledProgram:
     matrix = compile_model(model)
     item_units = dict(zip(instance.table.names, instance.units.tolist(), strict=True))
@@ -30,7 +43,7 @@ def scaled_program(model: Any, instance: Instance) -> ScaledProgram:
     known = {id(model.order[name]): unit for name, unit in item_units.items()}
     if hasattr(model, "loss"):
         known |= {id(leftover): item_units[name] for (name, _), leftover in model.leftover.items()}
-        blocks = [model.risk, *model.risk_limit.values()]
+        blocks = [model.risk_measure, *_risk_limits(model)]
         for variables in (model.loss, *(part for block in blocks for part in (block.threshold, block.excess))):
             known |= dict.fromkeys(map(id, variables.values()), money)
     units = np.array([known.get(id(variable), 0.0) for variable in matrix.variables])
@@ -38,10 +51,20 @@ def scaled_program(model: Any, instance: Instance) -> ScaledProgram:
     return ScaledProgram(matrix, units, money / len(instance.probabilities) ** 0.5)
 
 
+def _has_own_objective(model: Any) -> bool:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1 or not hasattr(model, "risk_measure") or not hasattr(model, "loss"):
+        return False
+    value, term = model.risk_measure.value, objectives[0].expr
+    if objectives[0].is_minimizing():
+        return term is value
+    return isinstance(term, NegationExpression) and term.arg(0) is value
+
+
 def solve_model(model: Any, gap: float, clock: Clock) -> Solution:
     origin = origin_of(model)
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1 or objectives[0] is not getattr(model, "objective", None):
+    check_attached(model)
+    if not _has_own_objective(model):
         raise InputError(_CHANGED_OBJECTIVE)
     clock.report("compiling the model")
     run = _Run(model, origin.instance, clock)
@@ -62,11 +85,12 @@ def solve_model(model: Any, gap: float, clock: Clock) -> Solution:
     for variable, value in zip(matrix.variables, values.tolist(), strict=True):
         variable.set_value(value, skip_validation=True)
     orders = run.orders(values)
+    run.check_rows(values, orders)
     if result.status == "optimal":
-        run.check_objective(orders, float(matrix.cost @ values) + matrix.offset, origin.jumps, gap)
-    if origin.jumps is not None:
+        run.check_objective(orders, float(matrix.cost @ values) + matrix.offset, origin.chords, gap)
+    if origin.chords is not None:
         notes.append(
-            f"The LP stands in {origin.jumps} jumps for the smooth spectrum; the objective is the true one. "
+            f"In the LP, {len(origin.chords.tails)} jumps stand in for the spectrum; the objective is the true one. "
             'More `jumps`, or method="decomposition", narrows the gap.'
         )
     return Solution(orders, bound * run.program.money, prices, notes, relaxed_prices=bool(matrix.integer.any()))
@@ -76,16 +100,17 @@ def solve_edited_model(model: Any, gap: float, clock: Clock) -> Solution:
     """The model's big-M values cannot be widened afterwards, so check that they cut nothing off."""
     solution, origin = solve_model(model, gap, clock), origin_of(model)
     instance = origin.instance
-    relied_on = hasattr(model, "switch") and instance.relies_on_allowance
+    relied_on = len(_rule(model, "switch")) and instance.relies_on_allowance
     if relied_on and instance.allowance_for(instance.loss(solution.orders)) > instance.allowance:
-        raise InputError(
-            "The added constraints force orders far beyond the demand, where the model's big-M values no longer hold. "
-            "Give the items a `max_order`, or pass the constraints to Problem as `constraints`."
-        )
+        raise InputError(BEYOND_BIG_M)
     solution.notes += [f"In the model, {origin.stand_ins[0]}."] if origin.sampled else []
     return solution
 
 
+BEYOND_BIG_M = (
+    "The constraints force orders far beyond the demand, where the big-M values of `moq`, `fixed_cost` and `max_items` "
+    "no longer hold. Give the items a `max_order` that leaves them room."
+)
 _CHANGED_OBJECTIVE = (
     "The model's objective is not the problem's, so it makes no Plan. Add constraints and variables only; to solve "
     "for another objective, hand the model to a Pyomo solver and pass its orders to `evaluate`."
@@ -97,8 +122,15 @@ class _Run:
         self.model, self.instance, self.clock = model, instance, clock
         self.program = scaled_program(model, instance)
         self.matrix: Matrix = self.program.matrix
+        check_big_m(self.matrix, self.program.row_units)
         self.order_columns = self.matrix.columns_of(model.order.values())
         self.loss_columns = self.matrix.columns_of(model.loss.values())
+        packs = np.where(self.matrix.integer[self.order_columns], 1, instance.rules.pack)
+        for position in np.flatnonzero((packs > 0) & (packs < FINEST_PACK * instance.units)):
+            raise InputError(
+                f"Item {quoted(instance.table.names[position])}: a whole unit or pack is too small beside the demand "
+                "for the full model. Set `pack_size` and solve the Problem itself, which rounds instead."
+            )
 
     def values(self, result: Result) -> Floats:
         if result.values is None:
@@ -142,8 +174,8 @@ class _Run:
 
     def _cut(self, highs: Highs, losses: Floats) -> bool:
         instance, added = self.instance, False
-        for limit, block in zip(instance.problem.risk_limits, self.model.risk_limit.values(), strict=True):
-            if limit.risk._steps_on(instance.probabilities) is not None or not block.limit.active:
+        for limit, block in zip(instance.problem.risk_limits, _risk_limits(self.model), strict=False):
+            if limit.risk._steps_on(instance.probabilities) is not None or not (block.active and block.limit.active):
                 continue
             weights = limit.risk._weights(losses, instance.probabilities)
             if weights @ losses > limit._largest_loss + 2 * TOLERANCE * instance.stake:
@@ -167,7 +199,7 @@ class _Run:
 
     def shadow_prices(self, result: Result) -> Floats:
         """Duals just above each limit: at a kink, such as a limit of 0, the dual can overstate the gain."""
-        program, capacity = self.program, dict(getattr(self.model, "capacity", {}).items())
+        program, capacity = self.program, dict(_rule(self.model, "capacity").items())
         names = self.instance.rows.names
         if result.status != "optimal":
             return np.full(len(names), np.nan)
@@ -184,10 +216,35 @@ class _Run:
                 prices[position] = -duals[row] * program.money / program.row_units[row]
         return prices + 0.0
 
-    def check_objective(self, orders: Floats, claimed: float, jumps: int | None, gap: float) -> None:
+    def check_rows(self, values: Floats, orders: Floats) -> None:
+        """The user's rows must hold with whole numbers whole, and with `ordered` true to the final orders."""
+        matrix, model, names = self.matrix, self.model, self.instance.table.names
+        values = np.where(matrix.integer, np.round(values), values)
+        values[self.order_columns] = orders
+        switches = dict(getattr(model, "ordered", {}).items())
+        columns = matrix.columns_of([switches.get(name) for name in names])
+        idle = (columns >= 0) & (values[columns] == 1) & (orders == 0)
+        values[columns[idle]] = 0
+        rows, others, entries = matrix.entries
+        used = np.bincount(rows, entries * values[others], minlength=len(matrix.row_lower))
+        slack = 1e-6 * (np.bincount(rows, np.abs(entries * values[others]), len(used)) + self.program.row_units)
+        for row in np.flatnonzero((used > matrix.row_upper + slack) | (used < matrix.row_lower - slack)):
+            if is_built_in(matrix.constraints[row]):
+                continue
+            title = f"The constraint `{printable(matrix.constraints[row].name)}`"
+            for position in np.flatnonzero(idle & np.isin(columns, others[rows == row])):
+                raise InputError(
+                    f"{title} is met by counting {quoted(names[position])} as `ordered` at an order of 0. "
+                    "Give the items a `moq` or a `pack_size`, to say how little counts as an order."
+                )
+            raise SolverError(
+                f"{title} holds only within HiGHS's tolerances. If it has a big-M value, make it smaller."
+            )
+
+    def check_objective(self, orders: Floats, claimed: float, chords: Steps | None, gap: float) -> None:
         """The model's own value must be what its orders earn, or its bound is about some other problem."""
         instance = self.instance
-        risk = instance.problem.risk if jumps is None else instance.problem.risk.discretize(jumps=jumps)
+        risk = CVaRMix(tails=list(chords.tails), weights=list(chords.weights)) if chords else instance.problem.risk
         earned = risk._of_loss(instance.losses(orders), instance.probabilities)
         if abs(claimed - earned) > 1e-6 * instance.stake + gap * abs(earned):
             sign = instance.problem._sign

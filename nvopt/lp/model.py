@@ -1,9 +1,7 @@
 """The whole scenario model in Pyomo, in the user's own units."""
 
 import contextlib
-import logging
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,8 +12,8 @@ from pyomo.common.gc_manager import PauseGC
 from nvopt.core.clock import Clock
 from nvopt.core.errors import InputError
 from nvopt.core.instance import Instance
-from nvopt.core.problem import Problem
-from nvopt.core.solution import NeedsFullModelError
+from nvopt.core.risk import Steps
+from nvopt.lp.extensions import OrdersOnly, add_user_constraints
 from nvopt.lp.risk_blocks import add_losses, add_measure, steps_for
 from nvopt.lp.rule_blocks import add_rules
 
@@ -28,7 +26,7 @@ class Origin:
     """What a model was built from. It rides on the model, so that an edited model can be solved to a plan."""
 
     instance: Instance
-    jumps: int | None  # how many stand in for a smooth objective, if any do
+    chords: Steps | None  # what stands in for a smooth objective, if anything does
     stand_ins: tuple[str, ...]  # where the model is not the problem itself
     sampled: bool
 
@@ -36,45 +34,11 @@ class Origin:
         return self
 
 
-# What the full model has beyond the orders.
-_FULL_MODEL_PARTS = {
-    *("scenarios", "probability", "leftover", "loss", "leftover_floor", "loss_definition"),
-    *("risk", "risk_limit", "objective", "capacity", "max_items", "packs", "pack_size", "ordered", "switch", "moq"),
-    *("min_order", "max_order", "min_service_level", "min_fill_rate"),
-}
-
-
-class _OrdersOnly(pyo.ConcreteModel):
-    """Notices when a user's function looks for the rest of the model, even by ``hasattr``."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name in _FULL_MODEL_PARTS:
-            raise NeedsFullModelError(f"the constraints use `model.{name}`")
-        return super().__getattr__(name)
-
-
 def constrained_order_model(instance: Instance) -> Any:
     """The orders with the user's constraints, and nothing else."""
-    model = order_model(instance, _OrdersOnly)
-    # Pyomo logs every exception that passes through a rule, and this one is no fault.
-    with _unlogged("the constraints use `model."):
-        add_user_constraints(model, instance.problem)
+    model = order_model(instance, OrdersOnly)
+    add_user_constraints(model, instance.problem)
     return model
-
-
-@contextlib.contextmanager
-def _unlogged(words: str) -> Iterator[None]:
-    def keep(record: logging.LogRecord) -> bool:
-        return words not in record.getMessage()
-
-    loggers = [logging.getLogger(name) for name in list(logging.root.manager.loggerDict) if name.startswith("pyomo")]
-    for logger in loggers:
-        logger.addFilter(keep)
-    try:
-        yield
-    finally:
-        for logger in loggers:
-            logger.removeFilter(keep)
 
 
 def order_model(instance: Instance, kind: type = pyo.ConcreteModel) -> Any:
@@ -96,16 +60,16 @@ def full_model(instance: Instance, jumps: int | None, clock: Clock, *, sampled: 
     add_rules(model, instance)
     with PauseGC():  # collecting while so many objects are made nearly doubles the time
         add_losses(model, instance, clock)
-    model.risk = pyo.Block()
-    add_measure(model.risk, model, steps, clock)
-    model.risk_limit = pyo.Block(range(len(limit_steps)))
-    for block, limit, (found, _) in zip(model.risk_limit.values(), problem.risk_limits, limit_steps, strict=True):
+    model.risk_measure = pyo.Block()
+    add_measure(model.risk_measure, model, steps, clock)
+    model.risk_limits = pyo.Block(range(len(limit_steps)))
+    for block, limit, (found, _) in zip(model.risk_limits.values(), problem.risk_limits, limit_steps, strict=True):
         add_measure(block, model, found, clock)
         block.limit = pyo.Constraint(expr=block.value <= limit._largest_loss)
     if problem.outcome == "profit":
-        model.objective = pyo.Objective(expr=-model.risk.value, sense=pyo.maximize)
+        model.objective = pyo.Objective(expr=-model.risk_measure.value, sense=pyo.maximize)
     else:
-        model.objective = pyo.Objective(expr=model.risk.value, sense=pyo.minimize)
+        model.objective = pyo.Objective(expr=model.risk_measure.value, sense=pyo.minimize)
 
     stand_ins = [f"{len(instance.probabilities):,} stratified draws stand in for the distribution"] * sampled
     stand_ins += [
@@ -113,23 +77,9 @@ def full_model(instance: Instance, jumps: int | None, clock: Clock, *, sampled: 
         for risk, (found, is_exact) in zip(risks, [(steps, exact), *limit_steps], strict=True)
         if not is_exact
     ]
-    model._nvopt_origin = Origin(instance, None if exact else len(steps.tails), tuple(stand_ins), sampled)
+    model._nvopt_origin = Origin(instance, None if exact else steps, tuple(stand_ins), sampled)
     add_user_constraints(model, problem)
     return model
-
-
-def add_user_constraints(model: Any, problem: Problem) -> None:
-    if problem.constraints is None:
-        return
-    returned = problem.constraints(model)
-    # A constraint that is returned but not attached would be ignored without a word.
-    for part in returned if isinstance(returned, list | tuple) else [returned]:
-        loose = hasattr(part, "parent_block") and part is not model and part.parent_block() is None
-        if loose or getattr(part, "is_expression_type", bool)() or hasattr(part, "__next__"):
-            raise InputError(
-                "The `constraints` function returned a constraint without adding it. Attach it to the model, as in "
-                "`model.my_rule = pyo.Constraint(expr=...)`."
-            )
 
 
 def origin_of(model: Any) -> Origin:

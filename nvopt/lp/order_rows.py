@@ -33,7 +33,7 @@ def order_rows(instance: Instance) -> OrderRows:
 
     import pyomo.core as pyo
 
-    from nvopt.lp.matrix import compile_model, scales
+    from nvopt.lp.matrix import check_big_m, compile_model, scales
     from nvopt.lp.model import constrained_order_model
 
     model = constrained_order_model(instance)
@@ -49,7 +49,9 @@ def order_rows(instance: Instance) -> OrderRows:
     extras = np.setdiff1d(np.arange(len(matrix.lower)), orders)
     known = np.zeros(len(matrix.lower))
     known[orders] = instance.units
-    units = scales(matrix, known)[0][extras]
+    column_units, row_units = scales(matrix, known)
+    check_big_m(matrix, row_units)
+    units = column_units[extras]
     table = np.zeros((len(matrix.row_lower), len(known)))
     np.add.at(table, (matrix.entries.owners, matrix.entries.others), matrix.entries.values)
     bounded = np.flatnonzero((matrix.lower[orders] > 0) | np.isfinite(matrix.upper[orders]))

@@ -12,9 +12,9 @@ from nvopt.core.plan import Plan
 from nvopt.core.problem import Problem
 from nvopt.core.solution import NoFeasibleOrdersError, Solution
 from nvopt.core.text import quoted, suggestion
-from nvopt.solving.infeasibility import check_rules, explain
-from nvopt.solving.plans import Judge, order_vector
-from nvopt.solving.routes import METHODS, Request, require_risk_averse, route, sampled_twin
+from nvopt.solving.infeasibility import check_rules, explain, infeasible, risk_conflict
+from nvopt.solving.plans import Judge, order_vector, sampled_twin
+from nvopt.solving.routes import METHODS, Request, require_risk_averse, route
 
 
 def solve(
@@ -100,6 +100,11 @@ def _finish(judge: Judge, request: Request, run: Callable[[], tuple[Solution, st
         solution, method = run()
     except NoFeasibleOrdersError:
         raise explain(judge.problem, sampled_twin(judge, 100), solve, model) from None
+    except SolverError:
+        # A risk limit that is just out of reach can leave a solver without a verdict. Its own optimum gives one.
+        if reason := risk_conflict(judge.problem, solve):
+            raise infeasible(reason) from None
+        raise
     except OutOfTimeError:
         raise SolverError(
             f"No orders that meet every rule were found within {request.clock.elapsed:.3g} s. Raise `time_limit`."
@@ -117,15 +122,7 @@ def evaluate(problem: Problem, orders: Any) -> Plan:
     >>> nv.evaluate(nv.Problem(nv.Item(price=5, cost=2), [10, 20]), 15).expected_profit
     32.5
     """
-    judge = Judge.of(_checked(problem))
-    vector, broken = order_vector(problem, orders), []
-    if problem.constraints is not None:
-        from nvopt.lp.feasibility import broken_constraints
-
-        instance = Instance(sampled_twin(judge, None)._variant(risk_limits=()), open_ended=True)
-        instance.allow(vector)
-        broken = broken_constraints(instance, vector)
-    return judge.evaluated(vector, broken)
+    return Judge.of(_checked(problem)).evaluated(order_vector(problem, orders))
 
 
 def _checked(problem: object) -> Problem:

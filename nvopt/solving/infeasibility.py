@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nvopt.core.clock import Clock, OutOfTimeError
-from nvopt.core.errors import InfeasibleError
+from nvopt.core.errors import InfeasibleError, InputError, NvoptError, SolverError
 from nvopt.core.instance import Instance
 from nvopt.core.plan import Plan
 from nvopt.core.problem import Problem
@@ -14,7 +14,10 @@ from nvopt.core.solution import NoFeasibleOrdersError
 from nvopt.core.text import figure, listed, quoted
 
 _SECONDS_TO_EXPLAIN = 20
-_PREFIX = "No orders meet all the rules: "
+
+
+def infeasible(reason: str) -> InfeasibleError:
+    return InfeasibleError(f"No orders meet all the rules: {reason}")
 
 
 def check_rules(problem: Problem, rules: OrderRules) -> None:
@@ -22,7 +25,7 @@ def check_rules(problem: Problem, rules: OrderRules) -> None:
     reasons = _item_conflicts(problem, rules) or _limit_conflicts(problem, rules)
     if reasons:
         more = f" There are {len(reasons) - 5:,} more such conflicts." if len(reasons) > 5 else ""
-        raise InfeasibleError(_PREFIX + " Also, ".join(reasons[:5]) + more)
+        raise infeasible(" Also, ".join(reasons[:5]) + more)
 
 
 def _item_conflicts(problem: Problem, rules: OrderRules) -> list[str]:
@@ -72,17 +75,23 @@ def _limit_conflicts(problem: Problem, rules: OrderRules) -> list[str]:
 
 def explain(
     problem: Problem, scenarios: Problem, solve: Callable[[Problem], Plan], model: object | None = None
-) -> InfeasibleError:
+) -> NvoptError:
     """``scenarios`` is the problem itself or, for a distribution, its sampled twin. ``model`` is an edited model."""
     try:
-        reason = _conflict(scenarios, model) or _risk_conflict(problem, solve)
+        reason = _conflict(scenarios, model) or risk_conflict(problem, solve)
     except OutOfTimeError:
-        reason = None
-    return InfeasibleError(_PREFIX + (reason or "they conflict in a way that took too long to trace. Relax some."))
+        reason = "they conflict in a way that took too long to trace. Relax some."
+    if reason is None:
+        return SolverError(
+            "The method found no orders that meet the rules, yet no conflict among them shows. Look for limits that "
+            "are only just met, or far beyond the demand. Try another `method`."
+        )
+    return infeasible(reason)
 
 
 def _conflict(problem: Problem, model: object | None) -> str | None:
     from nvopt.lp.feasibility import Rules
+    from nvopt.lp.method import BEYOND_BIG_M
 
     try:
         rules = Rules(Instance(problem._variant(risk_limits=()), open_ended=True), Clock(_SECONDS_TO_EXPLAIN), model)
@@ -90,6 +99,8 @@ def _conflict(problem: Problem, model: object | None) -> str | None:
         return "one of the constraints holds no variable that is free, and is false as it stands. Correct it."
     if rules.hold():
         return None
+    if rules.hold_beyond_big_m():
+        raise InputError(BEYOND_BIG_M)
     conflict = rules.conflict()
     if not conflict.titles:
         return "the bounds that the constraints put on variables cannot be met. Widen them."
@@ -103,7 +114,7 @@ def _conflict(problem: Problem, model: object | None) -> str | None:
     return f"{', '.join(conflict.titles[:-1])} and {conflict.titles[-1]} conflict.{amounts} Relax one of them."
 
 
-def _risk_conflict(problem: Problem, solve: Callable[[Problem], Plan]) -> str | None:
+def risk_conflict(problem: Problem, solve: Callable[[Problem], Plan]) -> str | None:
     """Take the risk limits in turn, and find the first that the earlier ones put out of reach."""
     for count, limit in enumerate(problem.risk_limits):
         best = solve(problem._variant(risk=limit.risk, risk_limits=problem.risk_limits[:count]))

@@ -1,5 +1,6 @@
 """Turns orders into a plan. Nothing that a method claims is taken on trust: all is computed again from the orders."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 from nvopt.core.checks import Floats, distinct, number
 from nvopt.core.errors import InputError, SolverError
 from nvopt.core.instance import Instance
-from nvopt.core.items import as_name
+from nvopt.core.items import ItemTable, as_name
 from nvopt.core.outcomes import Outcomes, ScenarioOutcomes
 from nvopt.core.plan import Plan
 from nvopt.core.problem import Problem
@@ -19,6 +20,8 @@ from nvopt.core.scenarios import Scenarios
 from nvopt.core.solution import Solution, relative_gap, stake_of
 from nvopt.core.text import figure, listed, quoted, suggestion
 from nvopt.core.violations import violations
+
+DEFAULT_SAMPLES = 2000
 
 
 @dataclass(frozen=True)
@@ -83,9 +86,15 @@ class Judge:
             _restart=solution.restart,
         )
 
-    def evaluated(self, orders: Floats, broken_constraints: list[str]) -> Plan:
+    def evaluated(self, orders: Floats) -> Plan:
         problem, outcomes = self.problem, self.outcomes(orders)
-        broken = violations(problem, self.rules, orders, outcomes, self.stake) + broken_constraints
+        broken = violations(problem, self.rules, orders, outcomes, self.stake)
+        if problem.constraints is not None:
+            from nvopt.lp.feasibility import broken_constraints
+
+            instance = Instance(sampled_twin(self, None)._variant(risk_limits=()), open_ended=True)
+            instance.allow(orders)
+            broken += broken_constraints(instance, orders)
         return Plan(
             problem=problem,
             objective=problem._sign * outcomes.loss(problem.risk, problem.outcome) + 0.0,
@@ -99,6 +108,18 @@ class Judge:
             _orders=orders,
             _outcomes=outcomes,
         )
+
+
+def sampled_twin(judge: Judge, samples: int | None) -> Problem:
+    """The problem itself or, for a distribution, the same on stratified draws from it."""
+    problem = judge.problem
+    if judge.instance is not None:
+        return problem
+    # Service targets come from the distribution itself, so that the orders meet them there.
+    least = max(float(floor[0]) for floor in judge.rules.floors.values())
+    item = dataclasses.replace(problem._table.items[0], min_order=least, min_service_level=0, min_fill_rate=0)
+    demand = Scenarios.sample(problem.demand, samples or DEFAULT_SAMPLES)
+    return problem._variant(items=ItemTable([item], problem._table.extras), demand=demand)
 
 
 def _beyond_the_data(problem: Problem, orders: Floats) -> list[str]:

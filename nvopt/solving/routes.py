@@ -11,13 +11,12 @@ from nvopt.core.errors import InputError
 from nvopt.core.instance import Instance
 from nvopt.core.items import ItemTable
 from nvopt.core.problem import Problem
-from nvopt.core.scenarios import Scenarios
 from nvopt.core.solution import NeedsFullModelError, NoFeasibleOrdersError, Solution
-from nvopt.solving.plans import Judge
+from nvopt.solving.extremes import check_penalties, with_fine_packs_rounded
+from nvopt.solving.plans import Judge, sampled_twin
 
 METHODS = ("auto", "decomposition", "lp", "analytic")
-DEFAULT_SAMPLES = 2000
-_WIDER = 1000
+_WIDER = 300
 
 
 @dataclass(frozen=True)
@@ -50,18 +49,6 @@ def _analytic(problem: Problem, gap: float) -> Solution:
     from nvopt.analytic.solver import solve_analytic
 
     return solve_analytic(problem, gap=gap)
-
-
-def sampled_twin(judge: Judge, samples: int | None) -> Problem:
-    """The problem itself or, for a distribution, the same on stratified draws from it."""
-    problem = judge.problem
-    if judge.instance is not None:
-        return problem
-    # Service targets come from the distribution itself, so that the orders meet them there.
-    least = max(float(floor[0]) for floor in judge.rules.floors.values())
-    item = dataclasses.replace(problem._table.items[0], min_order=least, min_service_level=0, min_fill_rate=0)
-    demand = Scenarios.sample(problem.demand, samples or DEFAULT_SAMPLES)
-    return problem._variant(items=ItemTable([item], problem._table.extras), demand=demand)
 
 
 def _sampled(judge: Judge, request: Request) -> tuple[Solution, str]:
@@ -125,19 +112,36 @@ def _on_scenarios(instance: Instance, request: Request) -> tuple[Solution, str]:
         if request.method == "auto":
             return _analytic(problem, request.gap), "analytic"
     require_risk_averse(problem)
+    check_penalties(instance)
+    judge = Judge(problem, instance.rules, instance.stake, instance)
+    return with_fine_packs_rounded(
+        instance, lambda each: _within_ceilings(each, request), lambda orders: not judge.evaluated(orders).violations
+    )
+
+
+def _within_ceilings(instance: Instance, request: Request) -> tuple[Solution, str]:
+    """The largest orders considered may rest on a guess of the optimum's cost. Check the guess, and mend it."""
     if not instance.relies_on_allowance:
         return _convex(instance, request)
-    # The largest orders considered rest on a guess of the optimum's cost. Check the guess, and mend it if need be.
-    try:
-        solution, method = _convex(instance, request)
-    except NoFeasibleOrdersError:
-        instance.allowance *= _WIDER
-        solution, method = _convex(instance, request)
+    solution, method = _widened(instance, request)
     needed = instance.allowance_for(instance.loss(solution.orders))
     if needed <= instance.allowance:
         return solution, method
     instance.allowance = 2 * needed
     return _convex(instance, request)
+
+
+def _widened(instance: Instance, request: Request) -> tuple[Solution, str]:
+    """Where no orders fit under the ceilings, try twice more with higher ones."""
+    for attempt in range(3):
+        try:
+            return _convex(instance, request)
+        except NoFeasibleOrdersError:
+            instance.allowance *= _WIDER
+        except InputError:  # the big-M values have outgrown the solver
+            if not attempt:
+                raise
+    raise NoFeasibleOrdersError
 
 
 def _convex(instance: Instance, request: Request) -> tuple[Solution, str]:
@@ -163,7 +167,10 @@ def _full(instance: Instance, request: Request) -> Solution:
     clock, solution = request.clock, None
     clock.report("building the model")
     try:
-        solution = solve_model(full_model(instance, request.jumps, clock), request.gap, clock)
+        started = clock.elapsed
+        model = full_model(instance, request.jumps, clock)
+        # Compiling takes about as long as building, and cannot be stopped.
+        solution = solve_model(model, request.gap, clock) if clock.remaining > clock.elapsed - started else None
     except OutOfTimeError:
         solution = None
     return solution if solution is not None and clock.remaining else _best_in_time(instance, request, solution)

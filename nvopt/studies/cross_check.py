@@ -16,8 +16,7 @@ from nvopt.core.scenarios import Scenarios
 from nvopt.core.solution import gap_scale
 from nvopt.core.spectra import Mean
 from nvopt.solving.api import evaluate, solve
-from nvopt.solving.plans import Judge
-from nvopt.solving.routes import sampled_twin
+from nvopt.solving.plans import Judge, sampled_twin
 from nvopt.studies.check_table import CheckTable
 from nvopt.studies.grid_witness import check_on_grid
 from nvopt.studies.tasks import attempt

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nvopt.core.checks import number, whole_number
+from nvopt.core.checks import vector, whole_number
 from nvopt.core.errors import InfeasibleError, InputError
 from nvopt.core.limits import Limit, RiskLimit
 from nvopt.core.plan import Plan
@@ -44,6 +44,7 @@ def frontier(problem: Problem, *, points: int = 9, risk: RiskMeasure | None = No
     """
     points = whole_number("`points`", points, at_least=2)
     measure = _frontier_measure(problem, risk)
+    options.pop("start", None)  # each solve starts from the last
     # Asking for an end's exact figure would leave no room for rounding, so the ends are solved as they are.
     safest = _undominated(problem, measure, Mean(), options)
     plans = [_undominated(problem, Mean(), measure, options)]
@@ -120,11 +121,9 @@ def sweep(problem: Problem, parameter: str, values: Iterable[float], **options: 
     [6.0, 30.0, 60.0]
     """
     vary = _variation(problem, parameter)
-    settings = [number(f"A value of {quoted(parameter)}", value) for value in values]
-    if not settings:
-        raise InputError("`values` is empty; give at least one.")
+    settings = vector("`values`", list(values) if isinstance(values, Iterable) else values).tolist()
     rows: list[dict[str, Any]] = []
-    last, refusal = None, None
+    last, refusal = options.pop("start", None), None
     for variant in [vary(value) for value in settings]:
         try:
             last = solve(variant, start=last, **options)
@@ -134,7 +133,7 @@ def sweep(problem: Problem, parameter: str, values: Iterable[float], **options: 
             continue
         prices = [price for name, price in last.shadow_prices.items() if _is_row_of(name, parameter)]
         rows.append(_row(last, objective=last.objective, **({"shadow_price": sum(prices)} if prices else {})))
-    if last is None and refusal is not None:
+    if refusal is not None and all(len(row) == 1 for row in rows):
         raise refusal
     fullest = max(rows, key=len)
     return pd.DataFrame(rows, index=pd.Index(settings, name=parameter), columns=list(fullest))
@@ -151,9 +150,10 @@ def _variation(problem: Problem, parameter: str) -> Callable[[float], Problem]:
         limit = capacity[parameter]
         if not isinstance(limit, Limit):
             return lambda value: problem._variant(capacity=capacity | {parameter: value})
-        end = "at_least" if limit.at_most is None else "at_most"
+        moved = limit.at_least if limit.at_most is None else limit.at_most
+        ends = [end for end in ("at_least", "at_most") if getattr(limit, end) == moved]  # both, for an equality
         return lambda value: problem._variant(
-            capacity=capacity | {parameter: dataclasses.replace(limit, **{end: value})}  # type: ignore[arg-type]
+            capacity=capacity | {parameter: dataclasses.replace(limit, **dict.fromkeys(ends, value))}  # type: ignore[arg-type]
         )
     if parameter not in keywords:
         known = [*keywords, *capacity]

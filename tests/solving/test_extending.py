@@ -151,13 +151,13 @@ def test_a_constraint_that_is_only_returned_is_not_ignored():
 
 def test_an_edited_model_keeps_its_answer_and_reports_dropped_rules():
     model = nv.build_model(problem(pack_size=5)).clone()
-    model.capacity.deactivate()
+    model.ordering_rules.capacity.deactivate()
     plan = nv.solve(model)
     assert plan.objective == pytest.approx(nv.solve(problem(pack_size=5).replace(capacity={})).objective)
     assert "`cost`" in plan.violations[0]
     assert pyo.value(model.objective) == pytest.approx(plan.objective)
     model.objective.expr = 2 * model.objective.expr
-    with pytest.raises(nv.InputError, match="objective must stay"):
+    with pytest.raises(nv.InputError, match="objective is not the problem's"):
         nv.solve(model)
 
 
