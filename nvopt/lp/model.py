@@ -18,7 +18,7 @@ from nvopt.lp.risk_blocks import add_losses, add_measure, steps_for
 from nvopt.lp.rule_blocks import add_rules
 
 # Pyomo's objects, the compiled matrix and HiGHS's copies together, rounded up from what `make bench` measures.
-_BYTES_PER_ROW = 3500
+_BYTES_PER_ROW = 4000
 
 
 @dataclass(frozen=True)
