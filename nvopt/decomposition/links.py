@@ -1,27 +1,20 @@
 """Everything that links the items' orders: capacities, the cap on items and the user's linear constraints."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nvopt.core.checks import Flags, Floats
+from nvopt.core.checks import Floats
 from nvopt.core.instance import Instance
 from nvopt.core.rules import TOLERANCE
 from nvopt.lp.order_rows import OrderRows
 
 
 @dataclass(frozen=True)
-class Links:
-    """Rows ``lower ≤ uses @ orders + counts @ (orders > 0) + extra_uses @ extras ≤ upper``. Capacities come first."""
+class Links(OrderRows):
+    """All rows, with the capacities first. Each also takes ``counts @ (orders > 0)``."""
 
-    uses: Floats
     counts: Floats
-    extra_uses: Floats
-    lower: Floats
-    upper: Floats
-    extra_lower: Floats
-    extra_upper: Floats
-    extra_integer: Flags
 
     @classmethod
     def of(cls, instance: Instance, user: OrderRows) -> "Links":
@@ -48,8 +41,15 @@ class Links:
     def with_whole_extras(self, extras: Floats) -> "Links":
         """The rows once the whole-number extras are fixed at these values."""
         whole, used = self.extra_integer, self.extra_uses @ (np.round(extras) * self.extra_integer)
-        rest = self.extra_uses[:, ~whole], self.lower - used, self.upper - used
-        return Links(self.uses, self.counts, *rest, self.extra_lower[~whole], self.extra_upper[~whole], whole[~whole])
+        return replace(
+            self,
+            extra_uses=self.extra_uses[:, ~whole],
+            lower=self.lower - used,
+            upper=self.upper - used,
+            extra_lower=self.extra_lower[~whole],
+            extra_upper=self.extra_upper[~whole],
+            extra_integer=whole[~whole],
+        )
 
     def admit(self, orders: Floats, extras: Floats, units: Floats) -> bool:
         used = self.uses @ orders + self.counts @ (orders > 0) + self.extra_uses @ extras

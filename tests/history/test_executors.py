@@ -35,8 +35,10 @@ def test_processes_give_the_serial_results_with_one_thread_each(monkeypatch):
 
 @posix
 def test_only_a_task_that_kills_its_worker_twice_is_lost(tmp_path):
-    tasks = [tmp_path / "once", *range(1, 30)]
+    # Two runs, or task 13 could end the pool before the task that dies once has had its turn.
+    passing, tasks = [tmp_path / "once", *range(1, 10)], list(range(30))
     with open_executor(workers=2) as executor:
+        assert [result.value for result in run_tasks(fatal, passing, 10, executor=executor, progress=None)] == passing
         results = run_tasks(fatal, tasks, 30, executor=executor, progress=None)
     assert [result.value for result in results] == [None if task == 13 else task for task in tasks]
     assert isinstance(results[13].error, nv.SolverError)

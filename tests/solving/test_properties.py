@@ -25,13 +25,14 @@ def is_exact_in_lp(problem):
 
 def solve_both(problem):
     """Both methods' plans, checked against each other, or None where both find the problem infeasible."""
+    jumps = None if is_exact_in_lp(problem) else 6  # only its bound is compared then
     try:
         fast = nv.solve(problem, method="decomposition")
     except nv.InfeasibleError:
         with pytest.raises(nv.InfeasibleError):
-            nv.solve(problem, method="lp")
+            nv.solve(problem, method="lp", jumps=jumps)
         return None
-    full = nv.solve(problem, method="lp")
+    full = nv.solve(problem, method="lp", jumps=jumps)
     assert fast.status == "optimal"
     for plan, other in ((fast, full), (full, fast)):
         assert witness.allowed(problem, plan.orders.to_numpy())
