@@ -20,7 +20,7 @@ _SUMMARIES = ("There are warnings in the plans of", "There is no plan for")
 
 
 def solve_by(job: Job) -> int | None:
-    reason = "it is for one plan; choose one store with --where"
+    reason = f"it is for one plan (for {job.one_store()})"
     job.refuse("a model with `by`", unused(reason, "--report --details bootstrap"))
     job.check_output(PLAN_SUFFIXES)
     by = job.tree["by"]

@@ -50,6 +50,7 @@ def _begin(job: Job, what: str) -> None:
 
 def _delivered(job: Job, name: object, figures: dict[str, Any], document: dict[str, Any]) -> bool:
     """Write --output and --json. True where that is all that is wanted."""
+    document = {"orders": {str(name): float(figures["order"])}} | document
     job.save(pd.DataFrame([figures], index=pd.Index([name], name="item")), document)
     if job["json"]:
         job.screen.json(document)

@@ -49,7 +49,9 @@ SETTINGS = [
             "risk",
         ),
         Flag("outcome", "WORD", "profit (the default) or regret.", "outcome"),
-        Flag("capacity", "NAME=LIMIT", "As in cost=420, or spend:column=cost,at_least=100.", "capacity", True),
+        Flag(
+            "capacity", "NAME=LIMIT", "As in cost=420, 'cost>=100' or spend:column=cost,at_most=90.", "capacity", True
+        ),
         Flag("risk-limit", "SPEC", "As in cvar:tail=0.05,at_least=0.", "risk_limits", True),
         Flag("max-items", "N", "Order at most this many different items.", "max_items"),
         Flag("constraints", "FILE:NAME", "Run this Python function to add Pyomo constraints.", "constraints"),

@@ -13,7 +13,7 @@ from nvopt.core.scenarios import Scenarios
 from nvopt.core.spectra import CVaR, Mean
 from nvopt.core.text import percent, quoted
 from nvopt.io.demand import read_demand
-from nvopt.io.model.values import DATE, NUMBER, TEXT, WHOLE, Several
+from nvopt.io.model.values import DATE, SHARE, TEXT, WHOLE, Several
 from nvopt.studies.periods import shown
 
 _POLICIES = {
@@ -30,7 +30,7 @@ def backtest(job: Job) -> None:
 
     job.check_output()
     job.refuse("a backtest", unused("each tested period is the coming one", "history.coming"), flags_only=True)
-    given = job.options(test_start=DATE, test_last=WHOLE, tail=NUMBER)
+    given = job.options(test_start=DATE, test_last=WHOLE, tail=SHARE)
     options = {name.removeprefix("test_"): value for name, value in given.items()} | job.solve_options
     problem = job.problem(as_recorded=True)
     if job["actual"] is not None:
@@ -75,7 +75,7 @@ def fit(job: Job) -> None:
 
     job.check_output()
     job.refuse("`nvopt fit`", unused("it looks only at a history of demand", "item"), flags_only=True)
-    job.refuse("`nvopt fit`", unused("it takes one history; choose a store with --where", "by"))
+    job.refuse("`nvopt fit`", unused("it takes one history", "by"))
     options = job.options(families=Several(TEXT, "a list of families"))
     with job.working("Reading"):
         history = job.model.demand()

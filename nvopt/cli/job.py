@@ -13,9 +13,9 @@ from nvopt.cli.commands import COMMANDS
 from nvopt.cli.parser import flags_of
 from nvopt.cli.progress import ProgressLine
 from nvopt.cli.screen import Screen
-from nvopt.cli.settings import as_flag, for_the_terminal, has, settings_of
+from nvopt.cli.settings import as_flag, for_the_terminal, has, remove, settings_of
 from nvopt.core.errors import InfeasibleError, InputError, NvoptError, NvoptWarning
-from nvopt.core.text import quoted
+from nvopt.core.text import listed, quoted
 from nvopt.io.model.keys import DEMAND_READING, ORDERS_READING
 from nvopt.io.model.settings import Settings, require
 from nvopt.io.model.values import TEXT, WHOLE, Kind, Place, Typed, file_table
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from nvopt.io.model_file import Model
 
 FAILED, BAD_INPUT, INFEASIBLE = 1, 2, 3
+# These say how to search or what to show. Leaving them out changes no problem, so one file can serve every command.
+_OPTIONAL_KEYS = ("solve", "bootstrap", "profit_target")
 _OWN_TABLES = {"orders": file_table(ORDERS_READING), "actual": file_table(DEMAND_READING)}
 
 
@@ -40,6 +42,7 @@ class Job:
     def __init__(self, name: str, values: dict[str, Any]) -> None:
         self.name, self.screen = name, Screen()
         self.warnings: list[str] = []
+        self._unused: list[str] = []
         self._values, self._told_notes, self._told_warnings = values, 0, 0
 
     def start(self) -> None:
@@ -69,7 +72,10 @@ class Job:
         }
 
     def refuse(self, what: str, reasons: Mapping[str, str], *, flags_only: bool = False) -> None:
-        """Stop at anything given that would have no effect. ``reasons`` is by key, or by ``--flag``."""
+        """Stop at anything given that would have no effect. ``reasons`` is by key, or by ``--flag``.
+
+        A model file's optional keys are only set aside, with a note.
+        """
         for key, reason in reasons.items():
             if key.startswith("--"):
                 if self[key[2:]] not in (None, False):
@@ -77,8 +83,24 @@ class Job:
             elif has(self._flagged, key):
                 raise InputError(f"{self._spelled(key)} does not apply to {what}: {reason}. Leave it out.")
             elif has(self.tree, key) and not flags_only:
-                mend = "Give --demand FILE." if key.startswith("demand.") else f"Remove it, or add --without {key}."
-                raise InputError(f"The model file's {quoted(key)} does not apply to {what}: {reason}. {mend}")
+                if key.partition(".")[0] not in _OPTIONAL_KEYS:
+                    mend = self._mend(key)
+                    raise InputError(f"The model file's {quoted(key)} does not apply to {what}: {reason}. {mend}")
+                remove(self.tree, key, key)
+                self._unused.append(key)
+
+    def _mend(self, key: str) -> str:
+        if key == "by":  # without it alone, all stores would share one store's limits
+            return f"For {self.one_store()}."
+        return "Give --demand FILE." if key.startswith("demand.") else f"Remove it, or add --without {key}."
+
+    def one_store(self) -> str:
+        """How to take one store of a chain."""
+        by = self.tree["by"]
+        where = f"--where {shlex.quote(f'{by}=NAME')}"
+        return f"one {by}, " + (
+            f"give {where} in place of --by" if "by" in self._flagged else f"add --without by {where}"
+        )
 
     def _spelled(self, key: str) -> str:
         within = self._flagged.get(key)
@@ -133,6 +155,9 @@ class Job:
             self.warnings.append(text)
 
     def tell(self) -> None:
+        if self._unused:
+            self.screen.aside(f"Not used here: the model file's {listed(self._unused, most=len(self._unused))}.")
+            self._unused = []
         notes = self.model.notes if "model" in vars(self) else []
         for note in notes[self._told_notes :]:
             self.screen.aside(f"Read {note}" if note.startswith("`") else note)

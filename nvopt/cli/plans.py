@@ -1,6 +1,8 @@
 """``nvopt solve`` and ``nvopt evaluate``."""
 
+import dataclasses
 import importlib
+import os
 import time
 from pathlib import Path
 from typing import Any
@@ -9,11 +11,12 @@ from nvopt.cli import plan_view as view
 from nvopt.cli.commands import unused
 from nvopt.cli.job import INFEASIBLE, Job
 from nvopt.cli.screen import amount
+from nvopt.cli.settings import for_the_terminal, one_by_one
 from nvopt.core.errors import InputError
 from nvopt.core.plan import Plan, plain
 from nvopt.core.problem import Problem
 from nvopt.core.spectra import Mean
-from nvopt.core.text import figure, percent, quoted
+from nvopt.core.text import figure, listed, percent, quoted
 from nvopt.io.model.values import NUMBER, Place, Typed
 from nvopt.solving import api
 from nvopt.studies.neutral import risk_neutral_plan
@@ -55,6 +58,7 @@ def solve(job: Job) -> int | None:
         neutral, lack = _neutral(job, plan, seconds)
 
     further = {} if intervals is None else {"bootstrap": intervals.to_dict()}
+    plan = _with_all_warnings(job, plan)
     _write_files(job, plan, neutral)
     if job["json"]:
         job.screen.json(plan.to_dict() | further | _asked_figures(job, plan, neutral))
@@ -138,6 +142,12 @@ def _asked_figures(job: Job, plan: Plan, neutral: Plan | None) -> dict[str, Any]
     return figures
 
 
+def _with_all_warnings(job: Job, plan: Plan) -> Plan:
+    """Doubts about the files belong in JSON and in a saved plan too, where nobody reads standard error."""
+    own = map(for_the_terminal, plan.warnings)
+    return dataclasses.replace(plan, warnings=tuple(dict.fromkeys([*job.warnings, *own])))
+
+
 def _check_files(job: Job) -> None:
     job.check_output(PLAN_SUFFIXES)
     if job["report"] is not None:
@@ -162,7 +172,6 @@ def _write_files(job: Job, plan: Plan, neutral: Plan | None) -> None:
                 neutral=neutral,
                 title=job.tree.get("title"),
                 notes=job.model.notes,
-                warnings=job.warnings,
                 inputs=job.inputs,
             )
         job.wrote(job["report"])
@@ -178,6 +187,7 @@ def evaluate(job: Job) -> int | None:
         best = api.solve(problem, progress=line.solving, **job.solve_options)
     _tell_of_idle_options(job, best)
     given_away = problem._sign * (plan.objective - best.objective) + 0.0
+    plan = _with_all_warnings(job, plan)
     _write_files(job, plan, None)
     if job["json"]:
         further = {"optimum": best.to_dict(), "given_away": plain(given_away)}
@@ -207,6 +217,16 @@ def _verdict(plan: Plan, best: Plan, given_away: float) -> list[str]:
     return [f"These orders {verb} {amount(given_away)} of {what}{share}.", *doubt]
 
 
+def _of_these_stores(job: Job, orders: dict[str, float], problem: Problem) -> dict[str, float]:
+    """A chain's sheet serves for the stores that `where` keeps."""
+    stores = {str(name).partition("/")[0] for name in problem._table.names}
+    others = {name: name.partition("/")[0] for name in orders if "/" in name and name.partition("/")[0] not in stores}
+    if "where" not in job.tree["demand"] or not 0 < len(others) < len(orders):
+        return orders
+    job.model.notes.append(f"Left out: the orders for {listed(dict.fromkeys(others.values()))}.")
+    return {name: order for name, order in orders.items() if name not in others}
+
+
 def _given_orders(job: Job, problem: Problem) -> Any:
     orders: dict[str, float] = {}
     if job["orders"] is not None:
@@ -214,10 +234,12 @@ def _given_orders(job: Job, problem: Problem) -> Any:
 
         sheet = job.read("orders", read_orders, items=problem._table.names)
         job.model.notes += sheet.attrs["notes"]
-        orders = {str(name): order for name, order in sheet.items()}
+        orders = _of_these_stores(job, {str(name): order for name, order in sheet.items()}, problem)
     names, typed = problem._table.names, set()
-    for text in job["order"] or ():
+    for text in one_by_one(job["order"] or ()):
         name, equals, amount_text = text.rpartition("=")
+        if not equals and os.path.isfile(text):
+            raise InputError(f"--order {quoted(text)}: that is a file, so give it as --orders.")
         if not equals and len(names) > 1:
             raise InputError(f"--order {quoted(text)} needs the item's name, as in {quoted(f'{names[0]}={text}')}.")
         name = name.strip() if equals else str(names[0])

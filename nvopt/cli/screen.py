@@ -57,7 +57,7 @@ def amount(value: float) -> str:
 
 
 def shares(values: Iterable[float]) -> list[str]:
-    return ["" if math.isnan(value) else f"{value:.1%}" for value in values]
+    return ["" if math.isnan(value) else f"{value:z.1%}" for value in values]
 
 
 def _width(text: str) -> int:

@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -32,9 +33,12 @@ _PYTHON_WORDS = {
     "compare_stockout_policies takes a Problem with one item": "This comparison is for one item",
     "`lp_size` sets": "--lp-size sets",
     "`price_range=(lowest, highest)`": "`price_range` as [lowest,highest]",
+    "Choose dates with select_history": "Choose dates with --start and --end",
+    "pass that period's values as a mapping": "give that period's values as `coming`, as in coming={temperature=24}",
     "solve_utility ": "A utility ",
     "MultiplicativeDemand with": "The multiplicative form with",
 }
+_FOR_A_FILE = {"item": "--items", "demand.values": "--demand"}
 
 
 def as_flag(key: str, value: str) -> str:
@@ -79,8 +83,12 @@ def _assignment(flag: Flag | None, text: str) -> tuple[list[str], str]:
         if key.strip() == "format_version":
             raise InputError("that describes a file, and only the file can say it.")
         return key.strip().split("."), value.strip()
+    if flag.key in _FOR_A_FILE and "=" not in text and os.path.isfile(text):
+        raise InputError(f"that is a file, so give it as {_FOR_A_FILE[flag.key]}.")
     if flag.key == "capacity":
-        found = re.fullmatch(r"([^=:]+)[=:](.+)", text)
+        if found := re.fullmatch(r"([^=:<>]+)([<>])=?([^=:<>]+)", text):
+            return ["capacity", found[1].strip(), *["at_least"] * (found[2] == ">")], found[3].strip()
+        found = re.fullmatch(r"([^=:]*[^=:!])[=:](.+)", text)
         if not found:
             raise InputError("it needs an items column and a limit, as in cost=420.")
         return ["capacity", found[1].strip()], found[2].strip()
@@ -89,7 +97,18 @@ def _assignment(flag: Flag | None, text: str) -> tuple[list[str], str]:
     return flag.key.split("."), text
 
 
+def one_by_one(texts: Iterable[str]) -> list[str]:
+    """A repeatable flag's values, where one may hold several of the form ``name=number``.
+
+    >>> one_by_one(["cost=420,shelf>=9", "rye, sliced=3"])
+    ['cost=420', 'shelf>=9', 'rye, sliced=3']
+    """
+    one = r"[^=:,]+=\s*[\d.]+"
+    return [part for text in texts for part in (text.split(",") if re.fullmatch(f"{one}(,{one})+", text) else [text])]
+
+
 def _flag_tree(values: dict[str, Any]) -> Tree:
+    values = values | {"capacity": one_by_one(values.get("capacity") or ())}
     given = [(flag, values.get(flag.name.replace("-", "_"))) for flag in SETTINGS]
     tree: Tree = {}
     seen = set()
@@ -114,12 +133,12 @@ def has(tree: Tree, key: str) -> bool:
     return first in tree and (not rest or (isinstance(tree[first], dict) and has(tree[first], rest)))
 
 
-def _remove(tree: Tree, key: str, whole: str) -> None:
+def remove(tree: Tree, key: str, whole: str) -> None:
     first, _, rest = key.partition(".")
     if key in tree:
         del tree[key]
     elif isinstance(tree.get(first), dict):
-        _remove(tree[first], rest, whole)
+        remove(tree[first], rest, whole)
     else:
         mend = suggestion(first, tree) if tree else "Leave it out."
         raise InputError(f"--without {quoted(whole)}: the model file has no such key. {mend}")
@@ -138,6 +157,7 @@ def settings_of(values: dict[str, Any]) -> tuple[Settings, Tree]:
         return Settings(flags, None, as_flag), flags
     path = Path(os.path.expanduser(values["model"]))
     model = read_model_file(path)
+    named = tuple(Settings(model).inputs)
     for key in values["without"] or ():
-        _remove(model, key, key)
-    return Settings(overridden(model, flags), path), flags
+        remove(model, key, key)
+    return Settings(overridden(model, flags), path, also_named=named), flags

@@ -13,7 +13,7 @@ from nvopt.cli.screen import amounts, grid, numbers, shares
 from nvopt.core.errors import InputError
 from nvopt.core.plan import plain
 from nvopt.core.text import figure, percent, printable, quoted
-from nvopt.io.model.values import NUMBER, WHOLE, Place, Several, Typed
+from nvopt.io.model.values import NUMBER, SHARE, WHOLE, Place, Several, Typed
 from nvopt.studies import frontier as frontiers
 from nvopt.studies.stockout import compare_stockout_policies
 
@@ -50,7 +50,8 @@ def frontier(job: Job) -> None:
         job.screen.json(head | {"points": [row | {"orders": own} for row, own in rows]})
         return
 
-    screen, labels = job.screen, [figure(value, 12) for value in table.index]
+    digits = 6 if len({figure(value, 6) for value in table.index}) == len(table) else 12
+    screen, labels = job.screen, [figure(value, digits) for value in table.index]
     job.heading(f"The best plan at each {quoted(swept[0])}" if swept else "Expected profit against risk")
     headers = {
         "expected_profit": "expected profit",
@@ -94,7 +95,7 @@ def stockout(job: Job) -> None:
     job.check_output()
     if "risk" in job.tree and job.model.risk.to_dict()["kind"] != "CVaR":
         job.refuse("`nvopt stockout`", unused("it has its own criteria, and takes only the tail of a CVaR", "risk"))
-    options, problem = job.options(tail=NUMBER, backorder_cost=NUMBER), job.problem()
+    options, problem = job.options(tail=SHARE, backorder_cost=NUMBER), job.problem()
     with job.working("Solving"):
         table = compare_stockout_policies(problem, **options)
     tail = table.attrs["tail"]

@@ -106,6 +106,7 @@ class Model:
                 f"with {self.settings.name('demand.distributions')}."
             )
         parts.check_entry_keys(self._entries, items, rules)
+        parts.check_capacity_names(self.tree.get("capacity", {}), items)
         return Problem(items, demand, **rules)
 
     @cached_property

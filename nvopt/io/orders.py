@@ -1,10 +1,13 @@
 """Orders from a saved plan, or from a buyer's own order sheet."""
 
+import copy
 import csv
+import dataclasses
 import io
 import json
 import math
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -86,9 +89,21 @@ def read_orders(path: Source, **options: Any) -> pd.Series:
         return _series(_from_json(data, title), title, remarks)
     if not overrides and (pairs := _as_saved(_first_sheet(data, title) if kind == "workbook" else _csv(data), chosen)):
         return _series(pairs, title, remarks)
-    if kind == "workbook":
-        return _from_table(tidy(read_workbook(data, title, chosen, remarks, _SHEET_WORDS)))
-    return _from_table(tidy(read_delimited(data, title, chosen, remarks)), is_csv=True)
+
+    def read(form: Options, told: Remarks) -> Table:
+        if kind == "workbook":
+            return tidy(read_workbook(data, title, form, told, _SHEET_WORDS))
+        return tidy(read_delimited(data, title, form, told))
+
+    table = read(chosen, copy.deepcopy(remarks))
+    if chosen.header_row is None and _begins_with_an_order(table):
+        table = read(dataclasses.replace(chosen, header_row=0), remarks)
+    return _from_table(table, is_csv=kind != "workbook")
+
+
+def _begins_with_an_order(table: Table) -> bool:
+    """Whether what was taken for the headers is a name and a quantity, as in a list typed without any."""
+    return len(table.columns) == 2 and re.fullmatch(r"\d+([.,]\d+)?", table.columns[1].name) is not None
 
 
 def _series(pairs: Pairs, title: str, remarks: Remarks) -> pd.Series:
@@ -129,7 +144,8 @@ def _from_json(data: bytes, title: str) -> Pairs:
         if not orders or not isinstance(orders, dict):
             raise InputError(f'{title} holds no orders. A plan has them as "orders": {{"rye": 12, "bun": 40}}.')
         for name, order in orders.items():
-            pairs.append((store + name, number(f"{title}: the order of {quoted(store + name)}", order, at_least=0)))
+            whole = store + name.removeprefix(store)  # a chain's items may carry their store already
+            pairs.append((whole, number(f"{title}: the order of {quoted(whole)}", order, at_least=0)))
     return pairs
 
 

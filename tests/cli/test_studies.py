@@ -40,7 +40,7 @@ def test_backtest_applies_the_history_settings_to_each_period_s_own_past(nvopt):
 
 
 def test_backtest_takes_every_history_step_and_the_true_demand(nvopt):
-    line = "backtest @/tests/stored/model_history.toml --without profit_target --test-last 2 --json"
+    line = "backtest @/tests/stored/model_history.toml --test-last 2 --json"
     assert "as --actual" in nvopt(line).err
     ran = nvopt(f"{line} --actual @/tests/stored/forecasts.csv")
     assert ran.json["periods"] == ["2025-04-11", "2025-04-12"]

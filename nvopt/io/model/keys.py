@@ -9,6 +9,7 @@ from nvopt.io.model.values import (
     FUNCTION,
     LABEL,
     NUMBER,
+    SHARE,
     SWITCH,
     TEXT,
     WHOLE,
@@ -34,9 +35,11 @@ def _all(kind: Kind, names: str) -> dict[str, Kind]:
     return dict.fromkeys(names.split(), kind)
 
 
-def _elsewhere(key: str) -> str:
+def elsewhere(key: str) -> str:
     """TOML puts a key under the last header above it, which surprises people."""
     homes = [f"[{name}]" for name, kind in MODEL.keys.items() if isinstance(kind, Table) and key in kind.keys]
+    if key == "cost":
+        homes = ["[capacity]", "[[item]]", *homes]
     if key in MODEL.keys:
         return f"`{key}` belongs at the top of the file, above the first [section]."
     return f"`{key}` belongs under {' or '.join(homes)}." if homes else ""
@@ -85,14 +88,15 @@ _COMPANION = file_table(COMPANION_READING)
 _RISK = Table(
     {
         "kind": TEXT,
-        **_all(NUMBER, "tail confidence weight tail_mass k u"),
+        **_all(SHARE, "tail confidence weight tail_mass"),
+        **_all(NUMBER, "k u"),
         **_all(_NUMBERS, "tails weights breaks levels args"),
         **_all(FUNCTION, "density cumulative"),
         "jumps": WHOLE,
     },
     shorthand=headed("kind"),
     wanted='a table, or text such as "cvar:tail=0.1"',
-    hint=_elsewhere,
+    hint=elsewhere,
 )
 _DISTRIBUTION = Table(
     {"name": TEXT, **_all(_NUMBERS, "args values probabilities")},
@@ -101,6 +105,7 @@ _DISTRIBUTION = Table(
     wanted='a distribution such as "norm:loc=100,scale=20"',
 )
 _CURVE_NUMBERS = _all(NUMBER, "intercept slope scale elasticity exponent rate")
+_ITEM_FIELDS = dict.fromkeys(FIELDS, NUMBER) | _all(SHARE, "backorder_rate min_service_level min_fill_rate")
 _CELL = Either(NUMBER, SWITCH, TEXT)
 _COMING = Either(Table(others=_CELL), DATE, WHOLE)
 
@@ -108,9 +113,9 @@ MODEL: Table = Table(
     {
         "format_version": WHOLE,
         "title": TEXT,
-        "items": file_table(_NAMED_ROWS | {"columns": Table(others=LABEL)}, _elsewhere),
+        "items": file_table(_NAMED_ROWS | {"columns": Table(others=LABEL)}, elsewhere),
         "item": Several(
-            Table({"name": LABEL, **_all(NUMBER, "overage underage"), **dict.fromkeys(FIELDS, NUMBER)}, others=_CELL),
+            Table({"name": LABEL, **_all(NUMBER, "overage underage"), **_ITEM_FIELDS}, others=_CELL),
             "[[item]] tables, or pairs such as price=5,cost=2",
             commas=False,
         ),
@@ -129,7 +134,7 @@ MODEL: Table = Table(
                 ),
                 **DEMAND_READING,
             },
-            _elsewhere,
+            elsewhere,
         ),
         "history": Table(
             {
@@ -138,14 +143,14 @@ MODEL: Table = Table(
                 "last": WHOLE,
                 "half_life": Either(NUMBER, TEXT),
             },
-            hint=_elsewhere,
+            hint=elsewhere,
         ),
         "censoring": Table(
             {"sold_out": _COMPANION, "stock": Either(NUMBER, _COMPANION), "on_sale": _COMPANION, "seed": WHOLE},
-            hint=_elsewhere,
+            hint=elsewhere,
         ),
-        "forecast": file_table({"coming": _COMING, "errors": TEXT, **COMPANION_READING}, _elsewhere),
-        "similarity": file_table({"coming": _COMING, "effective_size": NUMBER, **COMPANION_READING}, _elsewhere),
+        "forecast": file_table({"coming": _COMING, "errors": TEXT, **COMPANION_READING}, elsewhere),
+        "similarity": file_table({"coming": _COMING, "effective_size": NUMBER, **COMPANION_READING}, elsewhere),
         "risk": _RISK,
         "outcome": TEXT,
         "capacity": Table(
@@ -158,7 +163,8 @@ MODEL: Table = Table(
                 },
                 shorthand=_limit,
                 wanted="a number, or a table such as { at_least = 100 }",
-            )
+            ),
+            hint=lambda key: "" if key in FIELDS else elsewhere(key),
         ),
         "max_items": WHOLE,
         "risk_limits": Several(
@@ -170,12 +176,12 @@ MODEL: Table = Table(
         "by": LABEL,
         "profit_target": NUMBER,
         "solve": Table(
-            {"method": TEXT, **_all(NUMBER, "gap time_limit"), **_all(WHOLE, "jumps samples")}, hint=_elsewhere
+            {"method": TEXT, "gap": SHARE, "time_limit": NUMBER, **_all(WHOLE, "jumps samples")}, hint=elsewhere
         ),
         "bootstrap": Table(
-            {**_all(WHOLE, "resamples block seed"), "level": NUMBER},
+            {**_all(WHOLE, "resamples block seed"), "level": SHARE},
             shorthand=lambda value: (pairs(value) or {"resamples": value}) if isinstance(value, Typed) else None,
-            hint=_elsewhere,
+            hint=elsewhere,
         ),
         "pricing": Table(
             {
@@ -188,10 +194,10 @@ MODEL: Table = Table(
                 "noise": _DISTRIBUTION,
                 "fit": file_table(_all(LABEL, "price sales") | FILE_FORM),
             },
-            hint=_elsewhere,
+            hint=elsewhere,
         ),
-        "hedge": Table(_all(NUMBER, "strike_price strike_quantity risk_premium"), hint=_elsewhere),
-        "utility": Table(_all(NUMBER, "loss_aversion gain_aversion"), hint=_elsewhere),
+        "hedge": Table(_all(NUMBER, "strike_price strike_quantity risk_premium"), hint=elsewhere),
+        "utility": Table(_all(NUMBER, "loss_aversion gain_aversion"), hint=elsewhere),
     },
-    hint=_elsewhere,
+    hint=elsewhere,
 )

@@ -13,7 +13,7 @@ from nvopt.core.limits import Limit, LimitRows, RiskLimit
 from nvopt.core.risk import RiskMeasure
 from nvopt.core.scenarios import Scenarios
 from nvopt.core.text import listed, nearest, quoted, suggestion
-from nvopt.io.model.keys import MODEL
+from nvopt.io.model.keys import MODEL, elsewhere
 from nvopt.io.model.script import ScriptFunction
 from nvopt.io.model.settings import Tree, picked, require
 from nvopt.io.model.values import FunctionIn
@@ -76,7 +76,31 @@ def distribution_of(table: Tree) -> Any:
     keys = dict(table)
     if keys["name"] in _SCIPY_NAMES:
         raise InputError(f"SciPy's name for the distribution `{keys['name']}` is `{_SCIPY_NAMES[keys['name']]}`.")
-    return named_distribution(keys.pop("name"), *keys.pop("args", ()), **keys)
+    name, numbers = keys.pop("name"), keys.pop("args", [])
+    _check_unnamed(name, numbers, keys)
+    return named_distribution(name, *numbers, **keys)
+
+
+def _check_unnamed(name: str, numbers: list[float], named: Tree) -> None:
+    """SciPy reads the number after a family's shapes as a shift, where textbooks have a scale or an upper end."""
+    from scipy import stats
+
+    family = vars(stats).get(name)
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        return
+    shapes = (family.shapes or "").replace(",", " ").split()
+    if len(numbers) == len(shapes) + 1 and "scale" not in named:
+        parameters = [*shapes, "loc", *["scale"] * isinstance(family, stats.rv_continuous)]
+        raise InputError(
+            f"SciPy would take the {numbers[-1]:g} of the distribution {quoted(name)} for `loc`, which only shifts it. "
+            f"Write the numbers as name=number; it takes {listed(parameters)}."
+        )
+    if name == "uniform" and len(numbers) == 2 and numbers[0] != 0 and numbers[1] > numbers[0]:
+        low, second = numbers
+        raise InputError(
+            f"SciPy's `uniform` takes a start and a width, so this one would end at {low + second:g}. Name the "
+            f"numbers: for {low:g} to {second:g}, write uniform:loc={low:g},scale={second - low:g}."
+        )
 
 
 def sampled(distributions: Any, sample: Tree) -> Scenarios:
@@ -109,6 +133,14 @@ def capacity_of(table: Tree) -> dict[str, float | Limit]:
         except InputError as error:
             raise InputError(f"The capacity {quoted(name)}: {error}") from None
     return limits
+
+
+def check_capacity_names(table: Tree, items: pd.DataFrame) -> None:
+    """A line that is added at the end of a file often lands under ``[capacity]``."""
+    columns = {_letters(str(column)) for column in (*items.columns, *FIELDS)}
+    for name, keys in table.items():
+        if "column" not in keys and _letters(name) not in columns and (home := elsewhere(name)):
+            raise InputError(f"The capacity `{name}` is no column of the items. As a setting, {home}")
 
 
 def risk_limits_of(tables: list[Tree]) -> list[RiskLimit]:

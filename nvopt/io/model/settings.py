@@ -32,11 +32,12 @@ def read_model_file(path: Path) -> Tree:
         raise InputError(f"Cannot read the model file {title}: {error.strerror}. Check the path.") from None
     if len(data) > _LARGEST_FILE:
         raise InputError(f"{title} is over {_LARGEST_FILE // 10**6} MB. Keep the data in files of its own.")
+    text = ""
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         raw = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        mend = "Save it as UTF-8." if isinstance(error, UnicodeError) else "Text needs quotes; write \\ in a path as /."
+        mend = "Save it as UTF-8." if isinstance(error, UnicodeError) else _syntax_mend(text, str(error))
         if path.suffix.lower() != ".toml":
             mend = "A table of data is named by `file` under [demand] in a model file, or by --demand."
         raise InputError(f"{title} is no valid TOML model file: {printable(error)}. {mend}") from None
@@ -52,6 +53,18 @@ def read_model_file(path: Path) -> Tree:
         return tree
     except InputError as error:
         raise InputError(f"{title}: {error}") from None
+
+
+def _syntax_mend(text: str, error: str) -> str:
+    found = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(found[1]) - 1 if found else -1].partition("#")[0]
+    if "overwrite" in error or "twice" in error:
+        return "That key or section is there twice. Keep one."
+    if "\\" in line:
+        return "Write \\ in a path as /."
+    if re.search(r"=\s*-?[\d.]+(,\d|\s*%| \d)|=\s*\.\d", line):
+        return "Write a number as in 1200 or 0.1: with a decimal point, and no separator or per cent sign."
+    return 'A line reads key = value. Text needs straight quotes, as in "sales.csv".'
 
 
 def merged(under: Tree, over: Tree, *, add_lists: bool = False) -> Tree:
@@ -76,21 +89,35 @@ def overridden(model: Tree, flags: Tree) -> Tree:
         model.pop("demand", None)
     if "file" in flags.get("items", ()) and "items" not in model:
         model.pop("item", None)
+    if "capacity" in flags:  # `Cost` means the column `cost`, so it must replace that limit and not join it
+        own = model.get("capacity", {})
+        spellings = {_letters(name): name for name in own}
+        for name, limit in flags["capacity"].items():
+            model = merged(model, {"capacity": {name if name in own else spellings.get(_letters(name), name): limit}})
+        flags = {key: value for key, value in flags.items() if key != "capacity"}
     return merged(model, flags)
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold())) or name
 
 
 @dataclass(frozen=True)
 class Settings:
-    """A checked tree. ``as_flag`` spells a dotted key and its value as a flag, where there is no file to edit."""
+    """A checked tree. ``as_flag`` spells a dotted key and its value as a flag, where there is no file to edit.
+
+    ``also_named`` are the model file's own files, which stay the user's data when a flag takes their place.
+    """
 
     tree: Tree
     path: Path | None = None
     as_flag: Callable[[str, str], str] | None = None
+    also_named: tuple[Path, ...] = ()
 
     @property
     def inputs(self) -> list[Path]:
-        """Every file that the model reads."""
-        return [*([self.path] if self.path else []), *_paths(self.tree)]
+        """Every file that must not be written over."""
+        return [*([self.path] if self.path else []), *_paths(self.tree), *self.also_named]
 
     def to_dict(self) -> Tree:
         return _plain(self.tree)

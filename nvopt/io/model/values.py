@@ -70,6 +70,7 @@ class Scalar:
 
 
 NUMBER = Scalar("a number", (int, float), float)
+SHARE = Scalar("a number", (int, float), lambda text: float(f"{text[:-1].strip()}e-2" if text.endswith("%") else text))
 WHOLE = Scalar("a whole number", (int,), int)
 SWITCH = Scalar("true or false", (bool,), lambda text: {"true": True, "false": False}[text.lower()])
 TEXT = Scalar("text in quotes", (str,))
@@ -176,7 +177,8 @@ class Table:
                 table[key] = kind.read(entry, place.at(key))
             except WrongKindError as error:  # the table itself is of the right kind
                 near = key not in self.keys and nearest(key, self.keys)
-                raise InputError(f"{error} Did you mean {quoted(near)}?" if near else str(error)) from None
+                mend = f"Did you mean {quoted(near)}?" if near else "" if key in self.keys else self.hint(key)
+                raise InputError(f"{error} {mend}".rstrip()) from None
         return table
 
 
@@ -224,7 +226,8 @@ def headed(key: str) -> Callable[[Any], dict[str, Any] | None]:
     def table(value: Any) -> dict[str, Any] | None:
         if not isinstance(value, str):
             return None
-        head, _, rest = value.partition(":")
+        call = re.fullmatch(r"(\w+)\((.*)\)", value.strip())  # as Python writes it
+        head, rest = call.groups() if call else value.partition(":")[::2]
         if "=" in head:
             return pairs(value)
         found = pairs(rest, unnamed="args")
