@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent.parent)
+_EXTRAS = {"report": "matplotlib jinja2", "parquet": "pyarrow", "dask": "dask distributed"}
 
 
 class NvoptError(Exception):
@@ -39,5 +40,5 @@ def missing_extra(feature: str, extra: str) -> InputError:
     """The error to raise where an optional library is not installed."""
     return InputError(
         f"{feature} needs nvopt's `{extra}` extra, which is not installed. "
-        f'In nvopt\'s source folder, run: pip install ".[{extra}]"'
+        f'In nvopt\'s source folder, run: pip install ".[{extra}]". Elsewhere: pip install {_EXTRAS[extra]}'
     )

@@ -78,6 +78,13 @@ def select_history(
     return periods.rows_of(history, kept, *notes)
 
 
+def _weekday_number(day: str) -> int:
+    matches = [place for place, name in enumerate(WEEKDAYS) if f"{name.lower()}s".startswith(day.strip().lower())]
+    if len(matches) != 1:
+        raise InputError(f"`weekdays` holds {quoted(day)}, which is no weekday. {suggestion(day, WEEKDAYS)}")
+    return matches[0]
+
+
 def _weekday_numbers(weekdays: Any) -> list[int]:
     days = set()
     weekdays = weekdays.split(",") if isinstance(weekdays, str) else weekdays
@@ -85,11 +92,8 @@ def _weekday_numbers(weekdays: Any) -> list[int]:
         if isinstance(day, datetime.date | np.datetime64) or (isinstance(day, str) and re.match(r"\d{4}-", day)):
             days.add(periods.one_date("`weekdays`", day).day_of_week)
         elif isinstance(day, str):
-            typed = day.strip().lower()
-            matches = [place for place, name in enumerate(WEEKDAYS) if f"{name.lower()}s".startswith(typed)]
-            if len(matches) != 1:
-                raise InputError(f"`weekdays` holds {quoted(day)}, which is no weekday. {suggestion(day, WEEKDAYS)}")
-            days.add(matches[0])
+            ends = [_weekday_number(name) for name in day.split("-", 1)]
+            days.update((ends[0] + step) % 7 for step in range((ends[-1] - ends[0]) % 7 + 1))
         else:
             what = "A number in `weekdays` (Monday is 0)"
             days.add(whole_number(what, number(what, day, at_least=0, at_most=6)))

@@ -269,7 +269,7 @@ class _Dispatch:
 
 def _lost(error: BaseException) -> NvoptError:
     cause = f"{type(error).__name__}: {printable(error)}".removesuffix(": ")
-    if "pickl" in cause.lower() or "serializ" in cause.lower():
+    if any(words in cause.lower() for words in ("pickl", "serializ", "local object")):
         return InputError(
             f"This cannot be sent to a worker ({cause}). Define its functions at the top level of a module, not as "
             "lambdas or inside other functions, or run without an executor."

@@ -79,6 +79,7 @@ class UtilityPlan:
         plan = self.plan.to_dict()
         return {
             "outcome": plan["outcome"],
+            "objective": plain(self.expected_utility),
             "utility": dataclasses.asdict(self.utility),
             **{name: plain(getattr(self, name)) for name in figures},
             **{name: plan[name] for name in ("orders", "by_item", "warnings")},

@@ -45,6 +45,7 @@ def test_a_flag_means_what_it_says(nvopt, write, flags, order):
     ("line", "message"),
     [
         (f"{ITEM} --values 1,2 --capacity cost!=3", "cost=420"),
+        (f"{ITEM} --values 1,000,2,000", "commas between thousands"),
         (f"{ITEM} --values 1,2 --capacity cost=10%", "must be a number"),
         (f"{ITEM} --distribution gamma:4,25", "25 .* for `loc`.*`a`, `loc`, `scale`"),
         (f"{ITEM} --distribution expon:100", "100 .* for `loc`"),

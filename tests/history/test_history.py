@@ -216,3 +216,9 @@ def test_a_number_for_the_coming_period_is_never_taken_for_a_past_one():
     assert nv.scenarios_from_forecast(sold, sold * 0 + 1, coming=20).frame["rye"].tolist() == [19, 20, 21]
     with pytest.raises(nv.InputError, match="labels a period of the history"):
         nv.scenarios_from_forecast([10, 12, 14], [11, 11, 13], coming=2)
+
+
+@pytest.mark.parametrize(("weekdays", "kept"), [("mon-fri", [0, 1, 2, 3, 4]), ("wed, sat-mon", [0, 2, 5, 6])])
+def test_a_range_of_weekdays(weekdays, kept):
+    week = pd.DataFrame({"rye": range(7)}, index=pd.date_range("2025-03-03", periods=7))  # from a Monday
+    assert nv.select_history(week, weekdays=weekdays).frame["rye"].tolist() == kept

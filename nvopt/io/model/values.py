@@ -120,6 +120,8 @@ class Several:
     commas: bool = True
 
     def read(self, value: Any, place: Place) -> list[Any]:
+        if isinstance(value, Typed) and self.entry is NUMBER and re.search(r"\d,0\d\d(?![\d.])", value):
+            raise InputError(f"{quoted(value)} seems to have commas between thousands. Write 1000, not 1,000.")
         if isinstance(value, Typed) and value.startswith("[") and value.endswith("]"):
             value = [_unquoted(part) for part in _parts(value[1:-1])]
         elif isinstance(value, Typed) and self.commas:
