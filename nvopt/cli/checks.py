@@ -10,8 +10,8 @@ from nvopt.cli.commands import unused
 from nvopt.cli.job import FAILED, Job
 from nvopt.cli.plans import kind_of
 from nvopt.cli.settings import for_the_terminal
-from nvopt.cli.studies import records
 from nvopt.core.errors import NvoptError
+from nvopt.core.plan import records
 from nvopt.core.text import figure
 from nvopt.io.model.values import WHOLE
 from nvopt.studies import decision_checks

@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,21 +10,13 @@ from nvopt.cli.commands import unused
 from nvopt.cli.job import Job
 from nvopt.cli.screen import amounts, grid, numbers, shares
 from nvopt.core.errors import InputError
-from nvopt.core.plan import plain
+from nvopt.core.plan import records
 from nvopt.core.text import figure, percent, printable, quoted
 from nvopt.io.model.values import NUMBER, SHARE, WHOLE, Place, Several, Typed
 from nvopt.studies import frontier as frontiers
 from nvopt.studies.stockout import compare_stockout_policies
 
 _MOST_VALUES = 10_000
-
-
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """A table's rows as plain values that JSON can hold."""
-    return [
-        {key: plain(value) if isinstance(value, float) else value for key, value in row.items()}
-        for row in table.to_dict("records")
-    ]
 
 
 def frontier(job: Job) -> None:

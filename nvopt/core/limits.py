@@ -11,7 +11,7 @@ from nvopt.core.checks import Flags, Floats, distinct, number, read_only
 from nvopt.core.errors import InputError
 from nvopt.core.items import FIELDS, ItemTable, as_name
 from nvopt.core.risk import RiskMeasure
-from nvopt.core.text import figure, quoted, suggestion
+from nvopt.core.text import figure, folded, quoted, suggestion
 
 UNITS = "units"
 
@@ -132,12 +132,8 @@ def _spelled(column: str, table: ItemTable) -> str:
     known = [*table.extras, *FIELDS]
     if column in known:
         return column
-    matches = [name for name in known if _letters(name) == _letters(column)]
+    matches = [name for name in known if folded(name) == folded(column)]
     return matches[0] if len(matches) == 1 else column
-
-
-def _letters(name: str) -> str:
-    return "".join(filter(str.isalnum, name.casefold()))
 
 
 def _column(key: str, column: str, table: ItemTable) -> list[Any]:

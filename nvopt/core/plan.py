@@ -142,8 +142,8 @@ class Plan:
             "expected_regret": plain(self.expected_regret),
             "orders": {str(name): float(order) for name, order in self.orders.items()},
             "shadow_prices": {name: plain(price) for name, price in self.shadow_prices.items()},
-            "by_item": _records(self.by_item),
-            "by_capacity": _records(self.by_capacity),
+            "by_item": by_row(self.by_item),
+            "by_capacity": by_row(self.by_capacity),
             "notes": list(self.notes),
             "warnings": list(self.warnings),
             "violations": list(self.violations),
@@ -180,11 +180,17 @@ def plain(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
-def _records(table: pd.DataFrame) -> dict[str, dict[str, float | None]]:
-    return {
-        str(name): dict(zip(table.columns, map(plain, row), strict=True))
-        for name, row in zip(table.index, table.to_numpy(), strict=True)
-    }
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows as plain values that JSON can hold."""
+    return [
+        {str(key): plain(cell) if isinstance(cell, float) else cell for key, cell in row.items()}
+        for row in table.to_dict("records")
+    ]
+
+
+def by_row(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """``records``, under the rows' names."""
+    return dict(zip(map(str, table.index), records(table), strict=True))
 
 
 def _short(value: float) -> str:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from nvopt.core.checks import Floats, distinct, number, read_only, shares
 from nvopt.core.errors import InputError
 from nvopt.core.items import Name, as_name
-from nvopt.core.text import printable, quoted
+from nvopt.core.text import counted, printable, quoted
 
 
 class Scenarios:
@@ -116,8 +116,7 @@ class Scenarios:
 
     def __repr__(self) -> str:
         weighted = ", weighted" if np.ptp(self._probabilities) else ""
-        items = f"{len(self._names):,} item{'s' * (len(self._names) > 1)}"
-        return f"Scenarios({len(self):,} scenario{'s' * (len(self) > 1)} of {items}{weighted})"
+        return f"Scenarios({counted(len(self), 'scenario')} of {counted(len(self._names), 'item')}{weighted})"
 
     def _of_items(self, positions: Sequence[int], names: Sequence[Name]) -> "Scenarios":
         """The columns at ``positions`` under ``names``. Nothing is copied where they are all there, in order."""

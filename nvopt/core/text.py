@@ -64,3 +64,21 @@ def figure(value: float, digits: int = 6) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:.4g}%"
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun.
+
+    >>> counted(1, "day"), counted(1200, "day")
+    ('1 day', '1,200 days')
+    """
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def folded(name: str) -> str:
+    """A name without its case, spacing and punctuation, to match it however it was typed.
+
+    >>> folded("Prep Minutes") == folded("prep_minutes")
+    True
+    """
+    return "".join(filter(str.isalnum, name.casefold())) or name

@@ -17,7 +17,7 @@ import pandas as pd
 
 from nvopt.core.checks import distinct, number
 from nvopt.core.errors import InputError
-from nvopt.core.text import listed, quoted, suggestion
+from nvopt.core.text import counted, listed, quoted, suggestion
 from nvopt.io.reading import vocabulary
 from nvopt.io.reading.cells import as_text
 from nvopt.io.reading.decoding import as_utf8
@@ -26,7 +26,7 @@ from nvopt.io.reading.files import read_file
 from nvopt.io.reading.frames import read_parquet
 from nvopt.io.reading.loading import load_table
 from nvopt.io.reading.options import NONE, Options, Source
-from nvopt.io.reading.remarks import Remarks, counted
+from nvopt.io.reading.remarks import Remarks
 from nvopt.io.reading.roles import best_named
 from nvopt.io.reading.table import Column, Table, setting
 from nvopt.io.reading.tidying import tidy

@@ -3,18 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
-from nvopt.core.checks import number, whole_number
-from nvopt.core.clock import Clock, OutOfTimeError, Progress
+from nvopt.core.clock import OutOfTimeError, Progress
 from nvopt.core.errors import InputError, SolverError, warn
 from nvopt.core.files import PathLike
 from nvopt.core.instance import Instance
 from nvopt.core.plan import Plan
 from nvopt.core.problem import Problem
 from nvopt.core.solution import NoFeasibleOrdersError, Solution
-from nvopt.core.text import quoted, suggestion
+from nvopt.core.text import quoted
 from nvopt.solving.infeasibility import check_rules, explain, infeasible, risk_conflict
 from nvopt.solving.plans import Judge, order_vector, sampled_twin
-from nvopt.solving.routes import METHODS, Request, require_risk_averse, route
+from nvopt.solving.routes import Request, require_risk_averse, route
 
 
 def solve(
@@ -53,26 +52,13 @@ def solve(
     >>> nv.solve(nv.Problem(rye, range(1, 101), nv.CVaR(tail=0.2))).quantity
     12.0
     """
-    if method not in METHODS:
-        raise InputError(f"`method` is {quoted(method)}. {suggestion(method, METHODS)}")
-    if start is not None and not isinstance(start, Plan):
-        raise InputError(f"`start` must be a Plan, not {type(start).__name__}.")
-    request = Request(
-        method,
-        number("`gap`", gap, at_least=0),
-        Clock(None if time_limit is None else number("`time_limit`", time_limit, at_least=0), progress),
-        _count("jumps", jumps),
-        _count("samples", samples),
-        None if start is None else start._restart,
+    request = Request.of(
+        method=method, gap=gap, time_limit=time_limit, jumps=jumps, samples=samples, start=start, progress=progress
     )
     plan = _solve(problem, request) if isinstance(problem, Problem) else _solve_edited(problem, request)
     for message in plan.warnings[len(plan.problem.warnings) :]:
         warn(message)
     return plan
-
-
-def _count(name: str, value: int | None) -> int | None:
-    return None if value is None else whole_number(f"`{name}`", value, at_least=1)
 
 
 def _solve(problem: Problem, request: Request) -> Plan:
@@ -141,8 +127,9 @@ def build_model(problem: Problem, *, jumps: int | None = None, samples: int | No
     judge = Judge.of(_checked(problem))
     require_risk_averse(problem)
     check_rules(problem, judge.rules)
-    instance = Instance(sampled_twin(judge, _count("samples", samples)), open_ended=True)
-    return full_model(instance, _count("jumps", jumps), Clock(), sampled=judge.instance is None)
+    request = Request.of(jumps=jumps, samples=samples)
+    instance = Instance(sampled_twin(judge, request.samples), open_ended=True)
+    return full_model(instance, request.jumps, request.clock, sampled=judge.instance is None)
 
 
 def export_model(

@@ -1,17 +1,21 @@
 """Which method solves which problem, and what stands in where one cannot finish."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from nvopt.core.clock import Clock, OutOfTimeError
+from nvopt.core.checks import number, whole_number
+from nvopt.core.clock import Clock, OutOfTimeError, Progress
 from nvopt.core.errors import InputError
 from nvopt.core.instance import Instance
 from nvopt.core.items import ItemTable
+from nvopt.core.plan import Plan
 from nvopt.core.problem import Problem
 from nvopt.core.solution import NeedsFullModelError, NoFeasibleOrdersError, Solution
+from nvopt.core.text import quoted, suggestion
 from nvopt.solving.extremes import check_penalties, with_fine_packs_rounded
 from nvopt.solving.plans import Judge, sampled_twin
 
@@ -24,9 +28,35 @@ class Request:
     method: str
     gap: float
     clock: Clock
-    jumps: int | None = None
-    samples: int | None = None
-    restart: Any = None
+    jumps: int | None
+    samples: int | None
+    restart: Any
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        method: str = "auto",
+        gap: float = 0.0,
+        time_limit: float | None = None,
+        jumps: int | None = None,
+        samples: int | None = None,
+        start: Plan | None = None,
+        progress: Callable[[Progress], object] | None = None,
+    ) -> "Request":
+        """``solve``'s arguments, checked. The clock starts here."""
+        if method not in METHODS:
+            raise InputError(f"`method` is {quoted(method)}. {suggestion(method, METHODS)}")
+        if start is not None and not isinstance(start, Plan):
+            raise InputError(f"`start` must be a Plan, not {type(start).__name__}.")
+        return cls(
+            method,
+            number("`gap`", gap, at_least=0),
+            Clock(None if time_limit is None else number("`time_limit`", time_limit, at_least=0), progress),
+            None if jumps is None else whole_number("`jumps`", jumps, at_least=1),
+            None if samples is None else whole_number("`samples`", samples, at_least=1),
+            None if start is None else start._restart,
+        )
 
 
 def route(judge: Judge, request: Request) -> tuple[Solution, str]:
@@ -53,11 +83,11 @@ def _analytic(problem: Problem, gap: float) -> Solution:
 
 def _sampled(judge: Judge, request: Request) -> tuple[Solution, str]:
     problem, twin = judge.problem, sampled_twin(judge, request.samples)
+    exact = _analytic(problem._variant(constraints=None), request.gap)
     if problem.risk_limits:
         # A limit that holds on a sample need not hold on the distribution, but it comes down to a range of orders.
-        twin = _limits_as_range(judge, twin, request.gap)
+        twin = _limits_as_range(judge, twin, float(exact.orders[0]))
     solution, method = _on_scenarios(Instance(twin), request)
-    exact = _analytic(problem._variant(constraints=None), request.gap)
     note = (
         f"Solved on {len(twin.demand):,} stratified draws from the distribution. The objective is the order's value on "
         "the distribution itself, and the bound is the exact optimum"
@@ -66,21 +96,22 @@ def _sampled(judge: Judge, request: Request) -> tuple[Solution, str]:
     return dataclasses.replace(solution, bound=exact.bound, notes=[*solution.notes, note], restart=None), method
 
 
-def _limits_as_range(judge: Judge, twin: Problem, gap: float) -> Problem:
-    """Each risk limit is convex in the order, so the orders that meet them all lie around the exact optimum."""
+def _limits_as_range(judge: Judge, twin: Problem, inside: float) -> Problem:
+    """Each risk limit is convex in the order, so the orders that meet them all lie around ``inside``, which does."""
     problem, item = judge.problem, twin._table.items[0]
-    inside = float(_analytic(problem._variant(constraints=None), gap).orders[0])
 
     def holds(order: float) -> bool:
         outcomes = judge.outcomes(np.array([order]))
         return all(outcomes.loss(one.risk, problem.outcome) <= one._largest_loss for one in problem.risk_limits)
 
     def edge(outside: float) -> float:
+        if holds(outside):
+            return outside
         met = inside
-        for _ in range(0 if holds(outside) else 45):
+        for _ in range(45):
             middle = (met + outside) / 2
             met, outside = (middle, outside) if holds(middle) else (met, middle)
-        return outside if holds(outside) else met
+        return met
 
     top = 1000 * max(inside, float(twin.demand._values.max()))
     most = edge(top if item.max_order is None else item.max_order)

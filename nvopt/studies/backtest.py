@@ -13,6 +13,7 @@ from nvopt.core.checks import Floats, Integers, number, whole_number
 from nvopt.core.errors import InputError, NvoptError, warn
 from nvopt.core.items import ItemTable
 from nvopt.core.outcomes import foresight_profit, scenario_regret
+from nvopt.core.plan import by_row
 from nvopt.core.problem import Problem, is_distribution
 from nvopt.core.rules import OrderRules
 from nvopt.core.scenarios import Scenarios
@@ -22,7 +23,7 @@ from nvopt.solving.api import solve
 from nvopt.studies import periods
 from nvopt.studies.marks import Corrected, Filled, Hindsight
 from nvopt.studies.periods import shown
-from nvopt.studies.summaries import Summarised, by_row, described, placed
+from nvopt.studies.summaries import Summarised, described, placed
 from nvopt.studies.tasks import Progress, check_solve_options, run_tasks
 
 Prepare = Callable[[Scenarios, Any], Scenarios | pd.DataFrame]

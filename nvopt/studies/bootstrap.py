@@ -10,13 +10,13 @@ import pandas as pd
 
 from nvopt.core.checks import Floats, Integers, number, whole_number
 from nvopt.core.errors import InputError, warn
-from nvopt.core.plan import Plan
+from nvopt.core.plan import Plan, by_row
 from nvopt.core.problem import Problem
 from nvopt.core.text import figure, percent
 from nvopt.solving.api import solve
 from nvopt.studies import periods
 from nvopt.studies.marks import Corrected, Reweighted
-from nvopt.studies.summaries import Summarised, by_row, placed
+from nvopt.studies.summaries import Summarised, placed
 from nvopt.studies.tasks import Progress, check_solve_options, run_tasks
 
 

@@ -10,11 +10,12 @@ import pandas as pd
 from nvopt.core.checks import Floats
 from nvopt.core.errors import InputError
 from nvopt.core.items import as_name
+from nvopt.core.plan import by_row
 from nvopt.core.scenarios import Scenarios
 from nvopt.core.text import figure, listed, quoted, suggestion
 from nvopt.studies import periods
 from nvopt.studies.marks import Corrected
-from nvopt.studies.summaries import Summarised, by_row
+from nvopt.studies.summaries import Summarised
 
 _FEWEST_PERIODS = 5
 

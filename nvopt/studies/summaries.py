@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from nvopt.core.errors import NvoptError
-from nvopt.core.plan import plain
 from nvopt.core.text import figure, printable
 
 
@@ -32,14 +31,6 @@ class Summarised(ABC):
         headline, table, remarks = self._rendered("to_html")
         head, *rest = ("<p>" + html.escape(text).replace("\n", "<br>") + "</p>" for text in (headline, *remarks))
         return f'<div class="tex2jax_ignore mathjax_ignore">{head}{table}{"".join(rest)}</div>'
-
-
-def by_row(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    """A table as plain values that JSON can hold."""
-    return {
-        str(name): {str(key): plain(cell) if isinstance(cell, float) else cell for key, cell in row.items()}
-        for name, row in zip(table.index, table.to_dict("records"), strict=True)
-    }
 
 
 def described(failures: Mapping[Any, NvoptError]) -> dict[str, dict[str, str]]:

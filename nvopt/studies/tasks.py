@@ -14,10 +14,9 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from nvopt.core.checks import number, whole_number
 from nvopt.core.errors import InfeasibleError, InputError, NvoptError, NvoptWarning, SolverError
 from nvopt.core.text import printable, quoted, suggestion
-from nvopt.solving.routes import METHODS
+from nvopt.solving.routes import Request
 from nvopt.studies.executors import Processes
 
 Progress = Callable[[int, int], object]
@@ -32,16 +31,10 @@ def check_solve_options(options: Mapping[str, Any]) -> None:
 
     ``start`` is not among them: it would make a result depend on which tasks ran before.
     """
-    for name, value in options.items():
+    for name in options:
         if name not in _SOLVE_OPTIONS:
             raise InputError(f"There is no option {quoted(name)}. {suggestion(name, _SOLVE_OPTIONS)}")
-        if name == "method":
-            if value not in METHODS:
-                raise InputError(f"`method` is {quoted(value)}. {suggestion(value, METHODS)}")
-        elif name == "gap" or (name == "time_limit" and value is not None):
-            number(f"`{name}`", value, at_least=0)
-        elif value is not None:
-            whole_number(f"`{name}`", value, at_least=1)
+    Request.of(**options)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from nvopt.core.items import FIELDS, Item, ItemTable
 from nvopt.core.limits import Limit, LimitRows, RiskLimit
 from nvopt.core.risk import RiskMeasure
 from nvopt.core.scenarios import Scenarios
-from nvopt.core.text import listed, nearest, quoted, suggestion
+from nvopt.core.text import folded, listed, nearest, quoted, suggestion
 from nvopt.io.model.keys import MODEL, elsewhere
 from nvopt.io.model.script import ScriptFunction
 from nvopt.io.model.settings import Tree, picked, require
@@ -39,18 +39,14 @@ _SCIPY_NAMES = {
 }
 
 
-def _letters(word: str) -> str:
-    return "".join(filter(str.isalpha, word.lower()))
-
-
 def risk_of(table: Tree) -> RiskMeasure:
     """The measure of a `risk` table. Its ``kind`` may also be the class's name, as ``to_dict`` gives it."""
     keys = dict(table)
     given, jumps = keys.pop("kind", None), keys.pop("jumps", None)
     if given is None:
         raise InputError(f"The risk measure needs a `kind`. Choose from {listed(_MEASURES, 15)}.")
-    spellings = {_letters(word): kind for kind, (made, *_) in _MEASURES.items() for word in (kind, made.__name__)}
-    if (kind := spellings.get(_letters(given))) is None:
+    spellings = {folded(word): kind for kind, (made, *_) in _MEASURES.items() for word in (kind, made.__name__)}
+    if (kind := spellings.get(folded(given))) is None:
         raise InputError(f"There is no risk measure {quoted(given)}. {suggestion(given, _MEASURES)}")
     made, wanted, example = _MEASURES[kind]
     groups = [group.split("|") for group in wanted.split()]
@@ -137,9 +133,9 @@ def capacity_of(table: Tree) -> dict[str, float | Limit]:
 
 def check_capacity_names(table: Tree, items: pd.DataFrame) -> None:
     """A line that is added at the end of a file often lands under ``[capacity]``."""
-    columns = {_letters(str(column)) for column in (*items.columns, *FIELDS)}
+    columns = {folded(str(column)) for column in (*items.columns, *FIELDS)}
     for name, keys in table.items():
-        if "column" not in keys and _letters(name) not in columns and (home := elsewhere(name)):
+        if "column" not in keys and folded(name) not in columns and (home := elsewhere(name)):
             raise InputError(f"The capacity `{name}` is no column of the items. As a setting, {home}")
 
 

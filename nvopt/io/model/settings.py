@@ -9,7 +9,7 @@ from typing import Any
 
 from nvopt.core.checks import distinct
 from nvopt.core.errors import InputError, warn
-from nvopt.core.text import printable, quoted
+from nvopt.core.text import folded, printable, quoted
 from nvopt.io.model.keys import DEMAND_SOURCES, FORMAT_VERSION, MODEL
 from nvopt.io.model.values import FunctionIn, Place
 from nvopt.studies.tasks import attempt
@@ -91,15 +91,11 @@ def overridden(model: Tree, flags: Tree) -> Tree:
         model.pop("item", None)
     if "capacity" in flags:  # `Cost` means the column `cost`, so it must replace that limit and not join it
         own = model.get("capacity", {})
-        spellings = {_letters(name): name for name in own}
+        spellings = {folded(name): name for name in own}
         for name, limit in flags["capacity"].items():
-            model = merged(model, {"capacity": {name if name in own else spellings.get(_letters(name), name): limit}})
+            model = merged(model, {"capacity": {name if name in own else spellings.get(folded(name), name): limit}})
         flags = {key: value for key, value in flags.items() if key != "capacity"}
     return merged(model, flags)
-
-
-def _letters(name: str) -> str:
-    return "".join(filter(str.isalnum, name.casefold())) or name
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,9 @@ import pandas as pd
 from nvopt.core.checks import Flags, Floats, Integers
 from nvopt.core.errors import InputError
 from nvopt.core.scenarios import UNNAMED
-from nvopt.core.text import listed, quoted
+from nvopt.core.text import counted, listed, quoted
 from nvopt.io.reading import limits
 from nvopt.io.reading.cells import as_text
-from nvopt.io.reading.remarks import counted
 from nvopt.io.reading.roles import Layout
 from nvopt.io.reading.table import Column, Table, setting
 from nvopt.io.reading.timeline import Timeline, find_timeline

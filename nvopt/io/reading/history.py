@@ -8,10 +8,9 @@ import pandas as pd
 from nvopt.core.checks import Flags, Floats, Integers
 from nvopt.core.errors import InputError
 from nvopt.core.scenarios import Scenarios
-from nvopt.core.text import figure, listed, quoted
+from nvopt.core.text import counted, figure, listed, quoted
 from nvopt.io.reading.cells import as_text
 from nvopt.io.reading.entries import Entries, find_entries
-from nvopt.io.reading.remarks import counted
 from nvopt.io.reading.roles import Layout
 from nvopt.io.reading.table import setting
 from nvopt.io.reading.timeline import longer_periods, partial_ends, unit_of

@@ -9,10 +9,9 @@ import pandas as pd
 
 from nvopt.core.errors import InputError
 from nvopt.core.items import FIELDS, store_rows
-from nvopt.core.text import listed, nearest, quoted, suggestion
+from nvopt.core.text import counted, listed, nearest, quoted, suggestion
 from nvopt.io.reading import vocabulary
 from nvopt.io.reading.options import NONE
-from nvopt.io.reading.remarks import counted
 from nvopt.io.reading.roles import best_named
 from nvopt.io.reading.table import Column, Table, setting
 from nvopt.io.reading.values import values_of

@@ -27,12 +27,3 @@ class Remarks:
     def warn(self) -> None:
         for message in self.doubts.values():
             warn(message)
-
-
-def counted(count: int, noun: str) -> str:
-    """A count with its noun.
-
-    >>> counted(1, "day"), counted(1200, "day")
-    ('1 day', '1,200 days')
-    """
-    return f"{count:,} {noun}{'s' * (count != 1)}"

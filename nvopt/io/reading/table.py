@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from nvopt.core.checks import Flags
 from nvopt.core.errors import InputError
-from nvopt.core.text import printable, quoted, suggestion
+from nvopt.core.text import counted, printable, quoted, suggestion
 from nvopt.io.reading import vocabulary
 from nvopt.io.reading.cells import Cells, as_text, clean_name
 from nvopt.io.reading.numbers import FLAGS
 from nvopt.io.reading.options import Options
-from nvopt.io.reading.remarks import Remarks, counted
+from nvopt.io.reading.remarks import Remarks
 
 _SAMPLE = 400
 
