@@ -44,9 +44,10 @@ def solve_decomposed(instance: Instance, gap: float, clock: Clock, start: Restar
     averaging.meet_risk_limits()
     # A capacity that only just holds the least orders is at a kink, where it takes the LP to find the price.
     rows = instance.rows
-    kinked = np.flatnonzero(small | (rows.upper <= (rows.uses @ instance.rules.lowest) * (1 + TOLERANCE)))
+    exact = small and all(measure.steps is not None for measure in search.measures)
+    kinked = np.flatnonzero(exact | (rows.upper <= (rows.uses @ instance.rules.lowest) * (1 + TOLERANCE)))
     needs_lp = small or len(kinked) or not search.is_done
-    prices = _finish(search, averaging, small, kinked) if needs_lp and clock.remaining else None
+    prices = _finish(search, averaging, exact, kinked) if needs_lp and clock.remaining else None
     if search.orders is None:
         if not clock.remaining:
             raise OutOfTimeError
@@ -59,17 +60,16 @@ def solve_decomposed(instance: Instance, gap: float, clock: Clock, start: Restar
     return Solution(search.orders, search.bound, prices + 0.0, notes, search.is_discrete, restart)
 
 
-def _finish(search: Search, averaging: Averaging, small: bool, kinked: Integers) -> Floats | None:
+def _finish(search: Search, averaging: Averaging, exact: bool, kinked: Integers) -> Floats | None:
     """Run the LP and the MILPs. Gives the shadow prices, unless the LP did not finish."""
     from nvopt.decomposition.refining import nudged_prices, refine, start_master
     from nvopt.decomposition.whole import search_whole
 
     master = start_master(search, averaging)
-    exact = small and all(measure.steps is not None for measure in search.measures)
     result = refine(search, master, min(search.wanted_gap, _EXACT_GAP) if exact else search.wanted_gap)
     if result is None:
         return None
-    prices = nudged_prices(search, master, result, kinked if exact or not small else kinked[:0])
+    prices = nudged_prices(search, master, result, kinked)
     if search.is_discrete:
         search_whole(search, master)
     return prices

@@ -143,3 +143,11 @@ def test_hundreds_of_group_limits_under_the_mean_split_by_group():
 def test_sweeping_an_equality_moves_both_ends():
     table = nv.sweep(problem(capacity={"units": nv.Limit(at_least=100, at_most=100)}), "units", [90, 110])
     assert table.filter(like="order:").sum(axis=1).tolist() == pytest.approx([90, 110])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_price_of_a_zero_capacity_under_a_smooth_spectrum(seed):
+    items, demand, _ = synthetic(4, 40, seed)
+    case = nv.Problem(items, demand, nv.ExponentialSpectrum(u=4), capacity={"cost": 0})
+    nothing, more = (nv.solve(case.replace(capacity={"cost": limit}), method="lp") for limit in (0, 1))
+    assert nv.solve(case).shadow_prices["cost"] == pytest.approx(more.objective - nothing.objective, rel=1e-4)
