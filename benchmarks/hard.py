@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import nvopt as nv
-from benchmarks.timing import CVAR, MEAN_CVAR, duration, table, timed_optimum, timed_plan, verdict
+from benchmarks.timing import CVAR, MEAN_CVAR, Case, duration, table, timed_optimum, timed_plan, verdict
 from benchmarks.workloads import DATA, Workload, bakery, binding, intermittent, synthetic
 
 _SIZE = (200, 2000)
@@ -50,7 +50,7 @@ def _near_zero() -> Workload:
     return items.assign(min_order=1.0 * rent, fixed_cost=optimum * rent), demand.assign(rent=1.0), capacity
 
 
-def _awkward() -> Iterator[list[str]]:
+def awkward_cases() -> list[Case]:
     plain = synthetic(*_SIZE)
     safest, neutral = (timed_optimum(plain, risk, 1)[1] for risk in (CVAR, nv.Mean()))
     floor = (safest.objective + nv.evaluate(safest.problem, neutral).objective) / 2
@@ -68,7 +68,11 @@ def _awkward() -> Iterator[list[str]]:
     ]
     if (DATA / "vn2").exists():
         cases.append(("intermittent whole numbers, real, 599 × 157", intermittent(), CVAR, {}))
-    for name, workload, risk, options in cases:
+    return cases
+
+
+def _awkward() -> Iterator[list[str]]:
+    for name, workload, risk, options in awkward_cases():
         seconds, plan = timed_plan(workload, risk, 3, **options)
         yield [name, f"{plan.objective:.8g}", duration(seconds), f"{plan.gap:.0e}", f"{plan.status}, by {plan.method}"]
 
@@ -77,7 +81,8 @@ def awkward() -> str:
     return table(["case", "objective", "time", "gap", "status"], _awkward())
 
 
-def _discrete() -> Iterator[list[str]]:
+def discrete_cases() -> list[tuple[str, Workload, dict[str, int], dict[str, int]]]:
+    """Each case's name, its divisible workload, the columns that make it discrete, and its options."""
     big = synthetic(500, 1000)
     cases = [
         ("500 × 1,000, packs of 6", big, {"pack_size": 6}, {}),
@@ -86,7 +91,11 @@ def _discrete() -> Iterator[list[str]]:
     ]
     if (DATA / "bakery").exists():
         cases.insert(0, ("bakery, whole units", bakery(), {"pack_size": 1}, {}))
-    for name, (items, demand, capacity), rules, options in cases:
+    return cases
+
+
+def _discrete() -> Iterator[list[str]]:
+    for name, (items, demand, capacity), rules, options in discrete_cases():
         continuous = timed_optimum((items, demand, capacity), MEAN_CVAR)[0]
         seconds, plan = timed_optimum((items.assign(**rules), demand, capacity), MEAN_CVAR, gap=1e-3, **options)
         ratio = seconds / continuous

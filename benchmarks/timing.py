@@ -11,6 +11,7 @@ from benchmarks.workloads import Workload
 
 MEAN_CVAR = nv.MeanCVaR(tail=0.1, weight=0.5)
 CVAR = nv.CVaR(tail=0.1)
+Case = tuple[str, Workload, nv.RiskMeasure, dict[str, Any]]  # a name, and the arguments of `timed_plan`
 
 
 def timed(work: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:

@@ -11,6 +11,8 @@ from benchmarks.workloads import DATA, Workload, bakery, synthetic
 
 _MEAN_CVAR_TERMS = [(0.1, 0.5), (1.0, 0.5)]
 _TWENTY_TERMS = [(number / 20, 0.05) for number in range(1, 21)]
+_SMOOTH = nv.ExponentialSpectrum(u=4)
+_CHORDS = _SMOOTH.discretize(jumps=20)
 _PATIENCE = 2  # HiGHS gets this many times Clarabel's time
 
 
@@ -31,10 +33,9 @@ def _agree(ours: float, theirs: float) -> None:
         raise SystemExit(f"The objectives differ: {ours} against {theirs}.")
 
 
-def _rows() -> Iterator[list[str]]:
+def peer_cases() -> list[tuple[str, Workload, nv.RiskMeasure, peers.Terms, int]]:
+    """Each case's name, workload and risk measure, the terms that the peers get, and the speed-up to reach."""
     twenty = nv.CVaRMix(tails=np.arange(1, 21) / 20, weights=[0.05] * 20)
-    smooth = nv.ExponentialSpectrum(u=4)
-    chords = smooth.discretize(jumps=20)
     one = (*synthetic(1, 20_000)[:2], {})
     cases = [
         ("50 × 2,000, mean-CVaR", synthetic(50, 2000), MEAN_CVAR, _MEAN_CVAR_TERMS, 100),
@@ -42,21 +43,25 @@ def _rows() -> Iterator[list[str]]:
         (
             "20 × 1,000, exponential spectrum (peers: 20 jumps of it)",
             synthetic(20, 1000),
-            smooth,
-            list(zip(chords.tails, chords.weights, strict=True)),
+            _SMOOTH,
+            list(zip(_CHORDS.tails, _CHORDS.weights, strict=True)),
             10,
         ),
         ("1 × 20,000, CVaR with a penalty", one, CVAR, [(0.1, 1.0)], 200),
     ]
     if (DATA / "bakery").exists():
         cases.insert(0, ("bakery, real, 105 × 1,215, mean-CVaR", bakery(), MEAN_CVAR, _MEAN_CVAR_TERMS, 50))
-    else:
+    return cases
+
+
+def _rows() -> Iterator[list[str]]:
+    if not (DATA / "bakery").exists():
         print(f"The bakery data is not in {DATA}; set NVOPT_SHARED to include it.")
     peers.clarabel(synthetic(2, 20), _MEAN_CVAR_TERMS)  # takes CVXPY's imports
-    for name, workload, risk, terms, target in cases:
+    for name, workload, risk, terms, target in peer_cases():
         seconds, plan = timed_optimum(workload, risk)
         fastest, cells, optima = _peers(workload, terms)
-        same = timed_optimum(workload, chords, 1)[1] if risk is smooth else plan
+        same = timed_optimum(workload, _CHORDS, 1)[1] if risk is _SMOOTH else plan
         for optimum in optima:
             _agree(same.objective, optimum)
         ratio = fastest / seconds
