@@ -67,6 +67,10 @@ class ProfitModel(ABC):
         The model has ``order`` and ``scenarios``. Fixed costs are left to the caller.
         """
 
+    def write_lean(self, model: Any) -> list[Any]:
+        """``write`` for a model that only the solver will read, which may leave out what merely has a name."""
+        return self.write(model)
+
     @property
     @abstractmethod
     def sizes(self) -> Floats:

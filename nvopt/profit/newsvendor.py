@@ -165,6 +165,23 @@ class Newsvendor(ProfitModel):
             for s, best in zip(model.scenarios, self.foresight.tolist(), strict=True)
         ]
 
+    def write_lean(self, model: Any) -> list[Any]:
+        """leftover[i, s] ≥ order[i] + on_hand[i] − demand[i, s], with the shortfall substituted out of the profit"""
+        import pyomo.core as pyo
+
+        if self.never_pays.any():
+            return self.write(model)
+        table, cells, needs = self.table, (model.item_names, model.scenarios), self.demand - self.table.on_hand[:, None]
+        need = iter(needs.ravel().tolist())
+        model.leftover = pyo.Var(*cells, within=pyo.NonNegativeReals)
+        model.leftover_floor = pyo.Constraint(*cells, rule=lambda m, i, s: m.order[i] - m.leftover[i, s] <= next(need))
+        gains = [gain * model.order[name] for name, gain in zip(table.names, self.hinges.gain.tolist(), strict=True)]
+        slopes = list(zip(table.names, self.hinges.slope.tolist(), strict=True))
+        return [
+            pyo.quicksum([*gains, *(-slope * model.leftover[name, s] for name, slope in slopes)], start=start)
+            for s, start in zip(model.scenarios, (self.foresight - self.hinges.gain @ needs).tolist(), strict=True)
+        ]
+
 
 def add_sales(model: Any, names: Any, demand: Floats) -> None:
     """sales[i, s] = demand[i, s] − shortfall[i, s]"""

@@ -24,7 +24,7 @@ _PEAKS_TO_POLISH = 4
 
 @dataclass(frozen=True)
 class Gamble:
-    """The outcome ``base + margin × stock - excess``, and the aversions that evaluator it."""
+    """The outcome ``base + margin × stock - excess``, and the aversions that judge it."""
 
     demand: Distribution
     slopes: Slopes

@@ -82,7 +82,7 @@ def full_model(
     add_rules(model, instance, big_m)
     with PauseGC():  # collecting while so many objects are made nearly doubles the time
         add_scenarios(model, instance)
-        _add_profits(model, instance, clock)
+        _add_profits(model, instance, clock, lean=not edited and problem.constraints is None)
         _add_losses(model, instance)
         _add_objective(model, problem, steps)
         _add_risk_limits(model, problem, [found for found, _ in limit_steps], clock)
@@ -105,10 +105,10 @@ def add_scenarios(model: Any, instance: Instance) -> None:
     model.probability = pyo.Param(model.scenarios, initialize=chances, doc="The probability of each scenario")
 
 
-def _add_profits(model: Any, instance: Instance, clock: Clock) -> None:
+def _add_profits(model: Any, instance: Instance, clock: Clock, *, lean: bool) -> None:
     """profit[s] = what the profit model earns in scenario s − ordering_cost"""
     clock.check()
-    table, earned = instance.table, instance.profit.write(model)
+    table, earned = instance.table, instance.profit.write_lean(model) if lean else instance.profit.write(model)
     clock.check()
     fixed = model.ordering_cost = pyo.Expression(
         expr=ordering_cost(model, instance), doc="What ordering costs in every scenario"

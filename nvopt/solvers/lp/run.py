@@ -117,9 +117,8 @@ class Run:
         if not len(result.row_duals):
             return None
         sign = loss_sign(self.instance.problem)
-        return sign * program.row_duals(
-            result
-        ) + 0.0, sign * program.money * result.column_duals / program.column_units + 0.0
+        columns = program.money * result.column_duals / program.column_units
+        return sign * program.row_duals(result) + 0.0, sign * columns + 0.0
 
     def decisions(self, duals: tuple[Floats, Floats] | None) -> Decisions:
         rows = None if duals is None else dict(zip(map(id, self.matrix.constraints), duals[0].tolist(), strict=True))

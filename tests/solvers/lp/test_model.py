@@ -114,3 +114,12 @@ def test_the_dual_of_a_stock_balance_is_the_worth_of_more_demand():
     nv.solve(model)
     # With 35 loaves, a further customer on the slowest day saves a leftover, and on the busiest costs a margin.
     assert [model.dual[model.leftover_floor["rye", day]] for day in (0, 2)] == pytest.approx([2 / 5, -3 / 5])
+
+
+@pytest.mark.parametrize("outcome", ["profit", "regret"])
+def test_the_lean_model_has_the_optimum_and_prices_of_the_readable_one(outcome):
+    items = ITEMS.assign(on_hand=[25, 0], salvage=[0.5, 0], shortage_penalty=[0, 2], backorder_rate=[0.3, 0])
+    problem = nv.Problem(items, DEMAND, nv.MeanCVaR(tail=0.4, weight=0.5), outcome=outcome, capacity={"cost": 83})
+    lean, readable = nv.solve(problem, method="lp"), nv.solve(nv.build_model(problem))
+    assert lean.bound == pytest.approx(readable.bound, rel=1e-9)
+    assert lean.shadow_prices == pytest.approx(readable.shadow_prices) and lean.shadow_prices["cost"] > 0
