@@ -10,6 +10,7 @@ from nvopt.cli.screen import amount, amounts, numbers, shares
 from nvopt.config.options import MODEL
 from nvopt.config.parts import risk_of
 from nvopt.config.values import Place, Typed
+from nvopt.core.calendar import shown
 from nvopt.core.errors import InputError, warn
 from nvopt.core.messages import cited, setting
 from nvopt.core.problem import Problem, given_demand_of
@@ -19,7 +20,6 @@ from nvopt.io.demand import read_demand
 from nvopt.risk.spectra import CVaR, Mean
 from nvopt.scenarios.history import select_history
 from nvopt.scenarios.learning.api import learn_scenarios
-from nvopt.scenarios.periods import shown
 from nvopt.scenarios.pipeline import Pipeline
 
 if TYPE_CHECKING:

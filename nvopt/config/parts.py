@@ -11,7 +11,7 @@ from nvopt.config.script import ScriptFunction
 from nvopt.config.settings import Tree, named, picked, require
 from nvopt.config.values import FunctionIn
 from nvopt.core.checks import number
-from nvopt.core.errors import InputError
+from nvopt.core.errors import InputError, located
 from nvopt.core.items import FIELDS, IN_DAYS, Item, ItemTable
 from nvopt.core.limits import Limit, LimitRows, RiskLimit
 from nvopt.core.scenarios import Scenarios
@@ -125,10 +125,8 @@ def capacity_of(table: Tree) -> dict[str, float | Limit]:
             raise InputError(f"`{name}` is no capacity. It belongs at the top of the file, above the first [section].")
         if not keys.keys() & {"at_least", "at_most"}:
             raise InputError(f"The capacity {quoted(name)} needs `at_least`, `at_most` or both. Add one.")
-        try:
+        with located(f"The capacity {quoted(name)}:"):
             limits[name] = keys["at_most"] if keys.keys() == {"at_most"} else Limit(**keys)
-        except InputError as error:
-            raise InputError(f"The capacity {quoted(name)}: {error}") from None
     return limits
 
 

@@ -8,7 +8,7 @@ from nvopt.config.settings import named
 from nvopt.core.errors import InputError
 from nvopt.core.items import ItemTable
 from nvopt.core.provenance import Derivation, Origin
-from nvopt.core.scenarios import Scenarios, index_of, names_of, origin_of, with_derivation, with_yields
+from nvopt.core.scenarios import Scenarios, index_of, marked, names_of, origin_of
 from nvopt.core.stock import horizon_for
 from nvopt.core.text import quoted, suggestion
 from nvopt.core.yields import yield_table
@@ -24,7 +24,7 @@ def horizon_of(items: pd.DataFrame, rules: dict[str, Any]) -> int:
 
 
 def with_yield_table(history: Scenarios, yields: pd.DataFrame) -> Scenarios:
-    return with_yields(history, yield_table(yields, names_of(history), index_of(history), len(history)))
+    return marked(history, yields=yield_table(yields, names_of(history), index_of(history), len(history)))
 
 
 def store_scenarios(
@@ -34,7 +34,7 @@ def store_scenarios(
     if yields is not None:
         history = with_yield_table(history, yields.filter([str(name) for name in names_of(history)]))
     made = with_horizon(pipeline, horizon).scenarios(history, coming)
-    return with_derivation(made, Derivation(history, Pipeline()) if Origin.SOME_WEEKDAYS in origin_of(made) else None)
+    return marked(made, derivation=Derivation(history, Pipeline()) if Origin.SOME_WEEKDAYS in origin_of(made) else None)
 
 
 def check_yield_names(yields: pd.DataFrame, names: list[Any]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nvopt.core.errors import InputError
-from nvopt.core.text import listed
+from nvopt.core.text import listed, quoted, suggestion
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
@@ -51,6 +51,11 @@ def whole_number(what: str, value: Any, *, at_least: int = 0) -> int:
     if not result.is_integer():
         raise InputError(f"{what} is {result:g}; it must be a whole number.")
     return int(result)
+
+
+def choice(what: str, value: Any, known: Iterable[str]) -> None:
+    if value not in (known := list(known)):
+        raise InputError(f"{what} is {quoted(value)}. {suggestion(value, known)}")
 
 
 def vector(what: str, values: Any) -> Floats:

@@ -4,7 +4,7 @@ import contextlib
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -61,6 +61,28 @@ def warn(message: str, *, code: str = "") -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(NvoptWarning(message, code=code), stacklevel=level)
+
+
+def warned(messages: Iterable[str]) -> tuple[Message, ...]:
+    """Issue each as a warning, and give them for a result to keep."""
+    kept = tuple(map(Message, messages))
+    for message in kept:
+        warn(message)
+    return kept
+
+
+def placed(error: NvoptError, place: str) -> NvoptError:
+    """The same kind of error, with ``place`` before its message."""
+    return type(error)(f"{place} {cited(error)}", code=error.message.code)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """An ``InputError`` that arises meanwhile begins with ``place``."""
+    try:
+        yield
+    except InputError as error:
+        raise placed(error, place) from None
 
 
 def missing_extra(feature: str, extra: str) -> InputError:

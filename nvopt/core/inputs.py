@@ -31,10 +31,12 @@ def as_pandas(table: Any) -> Any:
 def dated(table: Any) -> Any:
     """``as_pandas`` for a table of periods. Those libraries have no index, so their one column of dates becomes it."""
     twin = as_pandas(table)
-    if twin is table or not isinstance(twin, pd.DataFrame):
-        return twin
-    dates = [name for name, kind in twin.dtypes.items() if kind.kind == "M"]
-    return twin.set_index(dates[0]) if len(dates) == 1 else twin
+    return twin if twin is table or not isinstance(twin, pd.DataFrame) else by_date(twin)
+
+
+def by_date(frame: pd.DataFrame) -> pd.DataFrame:
+    dates = [name for name, kind in frame.dtypes.items() if kind.kind == "M"]
+    return frame.set_index(dates[0]) if len(dates) == 1 else frame
 
 
 def named_items(items: Mapping[Any, Any]) -> list[Any]:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from nvopt.core.checks import Flags, Floats, distinct, number, read_only, whole_number
 from nvopt.core.discounts import Discounts, PriceTiers
-from nvopt.core.errors import InputError
+from nvopt.core.errors import InputError, located
 from nvopt.core.inputs import as_pandas, named_items
 from nvopt.core.suppliers import COLUMN, Suppliers, is_blank
 from nvopt.core.text import listed, nearest, quoted
@@ -166,27 +166,19 @@ class Item:
         values = self.__dict__
         if self.name is not None:
             values["name"] = as_name(self.name)
-        if self.supplier is not None and not pd.api.types.is_scalar(self.supplier):
-            raise InputError(
-                f"{title_of(self)}: `supplier` must be a name, not {self.supplier!r}. Its terms go in `suppliers`."
-            )
-        values["supplier"] = None if self.supplier is None or is_blank(self.supplier) else as_name(self.supplier)
-        for field, limits in _RANGES.items():
-            if field not in _NEVER_EMPTY and (values[field] is None or values[field] is _DEFAULTS[field]):
-                values[field] = _DEFAULTS[field]
-                continue
-            try:
-                if field not in _PERIODS:
+        with located(f"{title_of(self)}:"):
+            if self.supplier is not None and not pd.api.types.is_scalar(self.supplier):
+                raise InputError(f"`supplier` must be a name, not {self.supplier!r}. Its terms go in `suppliers`.")
+            values["supplier"] = None if self.supplier is None or is_blank(self.supplier) else as_name(self.supplier)
+            for field, limits in _RANGES.items():
+                if field not in _NEVER_EMPTY and (values[field] is None or values[field] is _DEFAULTS[field]):
+                    values[field] = _DEFAULTS[field]
+                elif field not in _PERIODS:
                     values[field] = number(f"`{field}`", values[field], **limits)
                 elif not (field == "shelf_life" and values[field] == math.inf):
                     values[field] = whole_number(f"`{field}`", values[field], at_least=int(limits["at_least"]))
-            except InputError as error:
-                raise InputError(f"{title_of(self)}: {error}") from None
-        if self.discounts is not None:
-            try:
+            if self.discounts is not None:
                 values["discounts"] = Discounts.of(self.discounts, self.cost)
-            except InputError as error:
-                raise InputError(f"{title_of(self)}: {error}") from None
 
     @classmethod
     def from_costs(cls, *, overage: float, underage: float, **fields: Any) -> "Item":

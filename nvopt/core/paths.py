@@ -15,13 +15,10 @@ from nvopt.core.scenarios import (
     calendar_of,
     derivation_of,
     index_of,
+    marked,
     names_of,
     origin_of,
     values_of,
-    with_calendar,
-    with_origin,
-    with_paths,
-    with_yields,
     yields_of,
 )
 from nvopt.core.text import counted
@@ -48,7 +45,9 @@ def with_coming(scenarios: Scenarios, history: Scenarios, coming: Any) -> Scenar
     is_date = isinstance(coming, str | datetime.date) and as_dates(pd.Index([coming])) is not None
     if not is_date or calendar_of(scenarios) is not None or (dates := days_of(history)) is None:
         return scenarios
-    return with_calendar(scenarios, Calendar(one_date("`coming`", coming).normalize(), Spacing.of(dates.sort_values())))
+    return marked(
+        scenarios, calendar=Calendar(one_date("`coming`", coming).normalize(), Spacing.of(dates.sort_values()))
+    )
 
 
 def _record(scenarios: Scenarios) -> Scenarios | None:
@@ -108,8 +107,8 @@ def runs(starts: Scenarios, horizon: int) -> Scenarios:
     frame = pd.DataFrame(paths[:, 0], index=begins[kept], columns=names_of(starts))
     chances, yields = starts.probabilities[kept], yields_of(starts)
     made = Scenarios(frame, chances / chances.sum(), notes=(*starts.notes, note), known_up_to=starts.known_up_to)
-    made = with_yields(with_paths(made, paths), None if yields is None else yields[:, kept])
-    return with_origin(with_calendar(made, calendar), origin_of(starts))
+    yields = None if yields is None else yields[:, kept]
+    return marked(made, origin_of(starts), paths=paths, yields=yields, calendar=calendar)
 
 
 def _why_no_runs(starts: Scenarios) -> str:

@@ -1,6 +1,5 @@
 """A plan: orders, what they are worth, and how sure that is."""
 
-import html
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,15 +13,14 @@ from nvopt.core.deliveries import delivery_table, in_words, written
 from nvopt.core.errors import InputError
 from nvopt.core.plan_tables import scenario_table
 from nvopt.core.problem import Problem, capacity_use, rows_of, stock_of, table_of
-from nvopt.core.text import figure, printable
+from nvopt.core.summaries import Summarised
+from nvopt.core.text import figure
 from nvopt.profit.buying import payment_figures, supplier_table
 from nvopt.profit.outcomes import ExtendedOutcomes, Outcomes, ScenarioOutcomes
 
-_SHOWN_ROWS = 40
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Plan:
+class Plan(Summarised):
     """The orders and their figures, as returned by ``solve`` and ``evaluate``.
 
     Attributes
@@ -69,6 +67,7 @@ class Plan:
     _orders: Floats
     _outcomes: Outcomes
     _restart: Any = field(default=None)
+    _digits = 4
 
     @property
     def orders(self) -> pd.Series:
@@ -141,11 +140,7 @@ class Plan:
     @property
     def flows(self) -> pd.DataFrame:
         """What is made, switched or moved: rows of ``kind``, ``from``, ``to`` and the expected ``quantity``."""
-        return (
-            self._recourse["flows"].copy()
-            if self._recourse
-            else pd.DataFrame(columns=["kind", "from", "to", "quantity"])
-        )
+        return self._recourse.get("flows", pd.DataFrame(columns=["kind", "from", "to", "quantity"])).copy()
 
     @property
     def by_supplier(self) -> pd.DataFrame:
@@ -240,15 +235,13 @@ class Plan:
             "violations": list(self.violations),
         }
 
-    def _headlines(self) -> list[str]:
+    def _parts(self) -> tuple[str, list[pd.DataFrame], list[str]]:
         proof = "" if self.gap is None else f", gap {self.gap:.1g}"
-        return [
+        headlines = [
             f"Plan ({self.status}, by {self.method}{proof})",
             f"{self.problem.outcome.capitalize()} {self.problem.risk.describe()}: {figure(self.objective)}",
             f"Expected profit: {figure(self.expected_profit)}",
         ]
-
-    def _tables(self) -> list[pd.DataFrame]:
         items = self.by_item.filter(["order", "unit_cost", "service_level", "fill_rate", "leftover", "shortfall"])
         if stock_of(self.problem) is not None:
             items = items.rename(columns={"leftover": "expiring"}).assign(
@@ -256,19 +249,7 @@ class Plan:
             )
         limits = (table.dropna(axis="columns", how="all") for table in (self.by_capacity, self.by_supplier))
         tables = [items, *([self.by_product] if self._recourse else []), *limits]
-        return [table.rename(index=printable).rename_axis(None) for table in tables if len(table)]
-
-    def __repr__(self) -> str:
-        tables = [table.to_string(float_format=_short, na_rep="", max_rows=_SHOWN_ROWS) for table in self._tables()]
-        remarks = "\n".join((*self.violations, *self.notes))
-        return "\n\n".join(filter(None, ["\n".join(self._headlines()), *tables, remarks]))
-
-    def _repr_html_(self) -> str:
-        tables = [table.to_html(float_format=_short, na_rep="", max_rows=_SHOWN_ROWS) for table in self._tables()]
-        head = "<br>".join(map(html.escape, self._headlines()))
-        remarks = "".join(f"<p>{html.escape(remark)}</p>" for remark in (*self.violations, *self.notes))
-        # The classes stop notebooks from typesetting `$...$` in a name.
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{head}</p>{"".join(tables)}{remarks}</div>'
+        return "\n".join(headlines), tables, [*self.violations, *self.notes]
 
 
 def orders_of(plan: Plan) -> Floats:
@@ -323,7 +304,3 @@ def _written(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
     return {
         str(name): {key: written(cell) for key, cell in row.items()} for name, row in table.to_dict("index").items()
     }
-
-
-def _short(value: float) -> str:
-    return figure(value, 4)

@@ -25,10 +25,8 @@ def scenario_table(problem: Problem, outcomes: Outcomes, orders: Floats) -> pd.D
             values, chances = demand.values, demand.probabilities
         else:
             values, chances = demand.quantile((np.arange(_DRAWS) + 0.5) / _DRAWS), None
-        outcomes, index = (
-            ScenarioOutcomes(Newsvendor(table_of(problem), values[None, :], chances), orders),
-            pd.Index(values, name="demand"),
-        )
+        outcomes = ScenarioOutcomes(Newsvendor(table_of(problem), values[None, :], chances), orders)
+        index = pd.Index(values, name="demand")
     columns = {
         "probability": outcomes.probabilities,
         "profit": outcomes.profit,

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from nvopt.core.checks import Floats, number, whole_number
+from nvopt.core.checks import Floats, choice, number, whole_number
 from nvopt.core.economics import check_economics
-from nvopt.core.errors import InputError, warn
-from nvopt.core.inputs import by_position, dated
+from nvopt.core.errors import InputError, warned
+from nvopt.core.inputs import by_date, by_position, dated
 from nvopt.core.items import FIELDS, Item, ItemTable, as_name
 from nvopt.core.limits import Limit, LimitRows, RiskLimit
 from nvopt.core.messages import setting
@@ -113,54 +113,37 @@ class Problem:
         suppliers: pd.DataFrame | Mapping[Any, Mapping[str, float]] | None = None,
     ) -> None:
         self._build(**{name: value for name, value in locals().items() if name != "self"})
-        for message in self.warnings:
-            warn(message)
+        warned(self.warnings)
 
-    def _build(
-        self,
-        items: Any,
-        demand: Any,
-        risk: Any,
-        outcome: Any,
-        capacity: Any,
-        risk_limits: Any,
-        constraints: Any,
-        max_items: Any,
-        lots: Any,
-        order_days: Any,
-        recourse: Any,
-        suppliers: Any,
-    ) -> None:
+    def _build(self, items: Any, demand: Any, risk: Any, outcome: Any, constraints: Any, **given: Any) -> None:
         if not isinstance(risk, RiskMeasure):
             raise InputError(f"`risk` must be a risk measure such as Mean() or CVaR(tail=0.1), not {risk!r}.")
-        if outcome not in OUTCOMES:
-            raise InputError(f"`outcome` is {quoted(outcome)}. {suggestion(outcome, OUTCOMES)}")
+        choice("`outcome`", outcome, OUTCOMES)
         if constraints is not None and not callable(constraints):
             raise InputError(f"`constraints` must be a function that takes the Pyomo model, not {constraints!r}.")
-        recourse = checked_recourse(recourse)
+        recourse = checked_recourse(given["recourse"])
         products, matched, doubts = _match(products_of(recourse) or ItemTable.of(items), demand)
         table = products if products_of(recourse) is None else bought_items(items, products)
-        terms = None if suppliers is None else terms_table(suppliers)
+        terms = None if given["suppliers"] is None else terms_table(given["suppliers"])
         table = table.with_suppliers(None if terms is None else Suppliers.of(terms, table.extras.get(COLUMN)))
         doubts += [] if table.suppliers is None else table.suppliers.doubts(terms)
         network = network_for(recourse, table, products, matched)
-        if recourse and (
-            lots is not None or order_days is not None or carries_stock(table) or yields_of(matched) is not None
-        ):
+        lots, order_days = given["lots"], given["order_days"]
+        if recourse and (carries_stock(table, lots, order_days) or yields_of(matched) is not None):
             raise InputError(
                 "`recourse` cannot be combined with stock over time or with `yields`: those value each item's order on "
                 "its own, and here one item's stock serves another's demand. Remove one of the two."
             )
         demand, stock = over_time(table, matched, demand, lots, order_days, doubts)
         doubts += unit_doubts(items, stock)
-        capacity = _checked_capacity(capacity)
+        capacity = _checked_capacity(given["capacity"])
         self.__dict__.update(
             demand=demand,
             risk=risk,
             outcome=outcome,
-            risk_limits=_checked_risk_limits(risk_limits, outcome),
+            risk_limits=_checked_risk_limits(given["risk_limits"], outcome),
             constraints=constraints,
-            max_items=None if max_items is None else whole_number("`max_items`", max_items),
+            max_items=None if given["max_items"] is None else whole_number("`max_items`", given["max_items"]),
             order_days=None if stock is None else stock.order_days,
             _stock=stock,
             recourse=recourse,
@@ -208,9 +191,7 @@ class Problem:
             The new problem, validated like any other.
         """
         variant = variant_of(self, **changes)
-        for message in variant.warnings:
-            if message not in self.warnings:
-                warn(message)
+        warned(message for message in variant.warnings if message not in self.warnings)
         return variant
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -293,8 +274,7 @@ def _match(table: ItemTable, demand: Any) -> tuple[ItemTable, Any, list[str]]:
     if isinstance(demand, pd.Series) and len(table) == 1 and table.items[0].name is not None:
         demand = demand.rename(None)
     if isinstance(demand, pd.DataFrame):
-        dates = [name for name, kind in demand.dtypes.items() if kind.kind == "M"]
-        demand = demand.set_index(dates[0]) if len(dates) == 1 else demand
+        demand = by_date(demand)
     elif not isinstance(demand, Scenarios):
         demand = Scenarios(demand)
     columns = [as_name(name) for name in demand.columns] if isinstance(demand, pd.DataFrame) else names_of(demand)

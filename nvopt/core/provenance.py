@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 
 class Origin(enum.Flag):
-    """What was done to a record. ``origin_of(scenarios) & Origin.FILLED`` asks, and ``with_origin`` adds to it."""
+    """What was done to a record. ``origin_of(scenarios) & Origin.FILLED`` asks, and ``marked`` adds to it."""
 
     RECORDED = 0
     FILLED = enum.auto()  # blanks hold a figure of the whole history

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nvopt.core.checks import Floats, distinct, number, whole_number
+from nvopt.core.checks import Floats, choice, distinct, number, whole_number
 from nvopt.core.distribution import Distribution, describe_distribution
 from nvopt.core.errors import InputError, warn
 from nvopt.core.items import UNNAMED, Name, as_name
 from nvopt.core.messages import setting
-from nvopt.core.text import listed, percent, quoted, suggestion
+from nvopt.core.text import listed, percent, quoted
 
 METHODS = ("stratified", "sobol", "random")
 _MOST_CELLS = 500_000_000
@@ -35,8 +35,7 @@ def draw(
         raise InputError("There are no distributions to draw from; give at least one.")
     distinct("Item names", names)
     size, seed = whole_number("`size`", size, at_least=1), whole_number("`seed`", seed)
-    if method not in METHODS:
-        raise InputError(f"The sampling `method` is {quoted(method)}. {suggestion(method, METHODS)}")
+    choice("The sampling `method`", method, METHODS)
     if size * len(names) > _MOST_CELLS:
         raise InputError(f"`size` is {size:,}, which takes {8e-9 * size * len(names):,.0f} GB; draw fewer scenarios.")
     demands = [_checked(name, raw) for name, raw in zip(names, raws.values(), strict=True)]

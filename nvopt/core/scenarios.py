@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypedDict, TypeVar, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,13 @@ from nvopt.core.text import counted, printable, quoted
 from nvopt.core.yields import yield_table
 
 _Kind = TypeVar("_Kind", bound="Scenarios")
+
+
+class _Marks(TypedDict, total=False):
+    paths: Floats | None  # scenarios × periods × items; the first period is the scenarios' own
+    yields: Floats | None  # items × scenarios
+    calendar: Calendar | None
+    derivation: Derivation | None
 
 
 class Scenarios:
@@ -152,7 +159,7 @@ class Scenarios:
         if horizon == 1:
             return cls(frame, notes=notes)
         notes.append(f"Each is a path of {horizon:,} periods, which are taken to be independent.")
-        return with_paths(cls(frame, notes=notes), frame.to_numpy()[rows])
+        return marked(cls(frame, notes=notes), paths=frame.to_numpy()[rows])
 
     @classmethod
     def from_paths(
@@ -188,7 +195,7 @@ class Scenarios:
         """
         values, names = _unpack_paths(paths, items)
         scenarios = cls(pd.DataFrame(values[:, 0], columns=pd.Index(names, tupleize_cols=False)), probabilities, **more)
-        return with_paths(scenarios, values)
+        return marked(scenarios, paths=values)
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -255,29 +262,9 @@ def origin_of(scenarios: Scenarios) -> Origin:
     return scenarios._origin
 
 
-def with_origin(scenarios: _Kind, origin: Origin) -> _Kind:
-    """The same scenarios, with ``origin`` added to what is known of them."""
-    marked = copy.copy(scenarios)
-    marked._origin |= origin
-    return marked
-
-
-def with_paths(scenarios: _Kind, paths: Floats) -> _Kind:
-    """The same scenarios as the first period of ``paths``, which is scenarios × periods × items."""
-    longer = copy.copy(scenarios)
-    longer._paths = read_only(paths) if paths.shape[1] > 1 else None
-    return longer
-
-
 def yields_of(scenarios: Scenarios) -> Floats | None:
     """The yields as a read-only array of items × scenarios."""
     return scenarios._yields
-
-
-def with_yields(scenarios: _Kind, yields: Floats | None) -> _Kind:
-    marked = copy.copy(scenarios)
-    marked._yields = None if yields is None else read_only(yields)
-    return marked
 
 
 def calendar_of(scenarios: Scenarios) -> Calendar | None:
@@ -285,20 +272,17 @@ def calendar_of(scenarios: Scenarios) -> Calendar | None:
     return scenarios._calendar
 
 
-def with_calendar(scenarios: _Kind, calendar: Calendar | None) -> _Kind:
-    marked = copy.copy(scenarios)
-    marked._calendar = calendar
-    return marked
-
-
 def derivation_of(scenarios: Scenarios) -> Derivation | None:
     return scenarios._derivation
 
 
-def with_derivation(scenarios: _Kind, derivation: Derivation | None) -> _Kind:
-    marked = copy.copy(scenarios)
-    marked._derivation = derivation
-    return marked
+def marked(scenarios: _Kind, origin: Origin = Origin.RECORDED, **marks: Unpack[_Marks]) -> _Kind:
+    """The same demand with these marks, and with ``origin`` added to what is known of it."""
+    twin = copy.copy(scenarios)
+    twin._origin |= origin
+    vars(twin).update({f"_{key}": read_only(m) if isinstance(m, np.ndarray) else m for key, m in marks.items()})
+    twin._paths = twin._paths if twin.horizon > 1 else None
+    return twin
 
 
 def with_items(scenarios: Scenarios, positions: Sequence[int], names: Sequence[Name]) -> Scenarios:

@@ -76,8 +76,9 @@ class Stock:
     given_demand: Any
 
 
-def carries_stock(table: ItemTable) -> bool:
-    return any(item.lead_time or item.shelf_life != 1 or item.review_period != 1 for item in table.items)
+def carries_stock(table: ItemTable, lots: Any = None, order_days: Any = None) -> bool:
+    lasting = any(item.lead_time or item.shelf_life != 1 or item.review_period != 1 for item in table.items)
+    return lasting or lots is not None or order_days is not None
 
 
 def days_to_next_order(order_days: Any, weekday: int) -> int:
@@ -94,7 +95,7 @@ def over_time(
     table: ItemTable, demand: Any, given: Any, lots: Any, order_days: Any, doubts: list[str]
 ) -> tuple[Any, Stock | None]:
     """The demand, as paths where they are needed, and the stock. ``demand`` is ``given``, matched to the items."""
-    if lots is None and order_days is None and not carries_stock(table):
+    if not carries_stock(table, lots, order_days):
         return demand, None
     for position in np.flatnonzero(table.field("backorder_rate")):
         raise InputError(

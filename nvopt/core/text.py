@@ -1,6 +1,5 @@
 """Names and numbers as they appear in messages and tables."""
 
-import difflib
 import math
 import unicodedata
 from collections.abc import Iterable
@@ -50,6 +49,8 @@ def in_plain_words(header: object) -> str:
 
 def nearest(word: object, known: Iterable[object], cutoff: float = 0.6) -> str | None:
     """The known word that ``word`` is most likely a misspelling of."""
+    import difflib  # slow beside `nvopt --help`
+
     by_lower = {str(candidate).lower(): str(candidate) for candidate in known}
     matches = difflib.get_close_matches(str(word).lower(), by_lower, n=1, cutoff=cutoff)
     return by_lower[matches[0]] if matches else None

@@ -8,22 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nvopt.core.calendar import as_dates, one_date, shown
 from nvopt.core.checks import Floats, Integers, number, whole_number
-from nvopt.core.errors import InputError, NvoptError, warn
+from nvopt.core.errors import InputError, NvoptError, located, placed, warn
 from nvopt.core.messages import Message, cited, setting
 from nvopt.core.plan import by_row, records
 from nvopt.core.problem import Problem, bad_tail_of, given_demand_of, loss_sign, stock_of, table_of, variant_of
 from nvopt.core.provenance import Origin
-from nvopt.core.scenarios import (
-    Scenarios,
-    derivation_of,
-    names_of,
-    origin_of,
-    values_of,
-    with_yields,
-    yields_of,
-)
-from nvopt.core.summaries import Summarised, described, placed
+from nvopt.core.scenarios import Scenarios, derivation_of, marked, names_of, origin_of, values_of, yields_of
+from nvopt.core.summaries import Summarised, described
 from nvopt.core.text import listed, percent, quoted
 from nvopt.evaluation import promises
 from nvopt.evaluation.policies import Day, Walk, realised
@@ -31,7 +24,6 @@ from nvopt.evaluation.rivals import Prepare, Rival, as_prepare, rivals_of
 from nvopt.evaluation.stock_backtest import carry_stock
 from nvopt.parallel.tasks import Progress, check_solve_options, run_tasks
 from nvopt.scenarios import periods
-from nvopt.scenarios.periods import shown
 from nvopt.scenarios.pipeline import Pipeline
 
 
@@ -276,12 +268,9 @@ def _record(history: Scenarios) -> Scenarios:
             f"The demand has several rows for {shown(labels[pd.Index(ranks).duplicated()][0])}, and a backtest needs "
             "one for each period. Sum them, or test each store on its own."
         )
-    dates, order = periods.as_dates(labels), ranks.argsort()
-    record, yields = (
-        Scenarios(history.frame.set_axis(labels if dates is None else dates).iloc[order]),
-        yields_of(history),
-    )
-    return with_yields(record, None if yields is None else yields[:, order])
+    dates, order = as_dates(labels), ranks.argsort()
+    record, yields = history.frame.set_axis(labels if dates is None else dates).iloc[order], yields_of(history)
+    return marked(Scenarios(record), yields=None if yields is None else yields[:, order])
 
 
 def _tested(record: Scenarios, start: Any, last: Any, actual: Any) -> tuple[Integers, Floats]:
@@ -291,7 +280,7 @@ def _tested(record: Scenarios, start: Any, last: Any, actual: Any) -> tuple[Inte
     if start is not None and last is not None:
         raise InputError(f"Give {either} to say where the backtest begins, not both.")
     if start is not None:
-        first = int(periods.dates_of(record, "`start`").searchsorted(periods.one_date("`start`", start)))
+        first = int(periods.dates_of(record, "`start`").searchsorted(one_date("`start`", start)))
     else:
         first = count // 2 if last is None else count - whole_number("`last`", last, at_least=1)
     if not 0 < first < count:
@@ -308,10 +297,8 @@ def _tested(record: Scenarios, start: Any, last: Any, actual: Any) -> tuple[Inte
         if name not in table.columns:
             raise InputError(f"`actual` has no column for {quoted(name)}; it needs one for every item.")
     found, present = periods.matched_rows("`actual`", table[names], labels[rows])
-    try:
+    with located("In `actual`:"):
         return rows[present], values_of(Scenarios(found[present]))
-    except InputError as error:
-        raise placed(error, "In `actual`:") from None
 
 
 def _notes(problem: Problem, actual: Any, rivals: dict[str, Rival]) -> tuple[str, ...]:
@@ -322,7 +309,7 @@ def _notes(problem: Problem, actual: Any, rivals: dict[str, Rival]) -> tuple[str
         )
     if table_of(problem).on_hand.any():
         notes.append("Every period begins with the same stock on hand; leftovers are not carried over.")
-    if periods.as_dates(periods.labels_of(problem.demand)) is None:
+    if as_dates(periods.labels_of(problem.demand)) is None:
         notes.append("The rows have no dates, and are taken to be in order of time.")
     if actual is not None:
         notes.append("The orders are scored on `actual`, not on the recorded history.")

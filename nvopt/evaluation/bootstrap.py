@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nvopt.core.calendar import as_dates
 from nvopt.core.checks import Floats, Integers, number, whole_number
-from nvopt.core.errors import InputError, warn
-from nvopt.core.messages import Message, cited
+from nvopt.core.errors import InputError, placed, warned
+from nvopt.core.messages import cited
 from nvopt.core.plan import Plan, by_row, orders_of, outcomes_of
 from nvopt.core.problem import Problem, table_of, variant_of
 from nvopt.core.provenance import Origin
 from nvopt.core.scenarios import origin_of
-from nvopt.core.summaries import Summarised, placed
+from nvopt.core.summaries import Summarised
 from nvopt.core.text import figure, percent
 from nvopt.parallel.tasks import Progress, check_solve_options, run_tasks
 from nvopt.profit.outcomes import ExtendedOutcomes
@@ -146,7 +147,7 @@ def bootstrap(
             "Learned scenarios are draws and no observed periods, so the intervals show only the chance in drawing "
             "them. A backtest shows how far the forecast can be trusted."
         )
-    is_dated = periods.as_dates(periods.labels_of(history)) is not None
+    is_dated = as_dates(periods.labels_of(history)) is not None
     if np.ptp(history.probabilities) and not (is_dated or origin_of(history) & Origin.REWEIGHTED):
         doubts.append(
             "The scenarios have probabilities and no dates, and each was resampled as one observed period. If they are "
@@ -162,18 +163,14 @@ def bootstrap(
     orders, objectives, optimal = map(np.array, zip(*solved.values(), strict=True))
     if not optimal.all():
         doubts.append(f"The orders of {np.count_nonzero(~optimal):,} resamples were not proven optimal.")
-    for doubt in doubts:
-        warn(doubt)
     notes = []
     if origin_of(history) & Origin.CORRECTED:
         notes.append("Demand that was estimated for sold-out periods counts as observed: the intervals are too narrow.")
 
     ends = [(1 - level) / 2, (1 + level) / 2]
     # Ends that are some resample's own order are whole packs where the item has packs.
-    low, high = (
-        np.quantile(orders, ends[0], axis=0, method="lower"),
-        np.quantile(orders, ends[1], axis=0, method="higher"),
-    )
+    low = np.quantile(orders, ends[0], axis=0, method="lower")
+    high = np.quantile(orders, ends[1], axis=0, method="higher")
     least, most = np.quantile(objectives, ends).tolist()
     draws, items = pd.Index(list(solved), name="resample"), table_of(problem).index
     return Bootstrap(
@@ -184,7 +181,7 @@ def bootstrap(
         orders=pd.DataFrame(orders, index=draws, columns=items),
         objectives=pd.Series(objectives, index=draws, name="objective"),
         notes=tuple(notes),
-        warnings=tuple(map(Message, doubts)),
+        warnings=warned(doubts),
     )
 
 

@@ -7,19 +7,12 @@ import numpy as np
 import pandas as pd
 
 from nvopt.core.checks import Floats, Integers
-from nvopt.core.errors import warn
+from nvopt.core.errors import warned
 from nvopt.core.items import ItemTable
 from nvopt.core.plan import orders_of, outcomes_of
 from nvopt.core.problem import Problem, table_of, variant_of
 from nvopt.core.provenance import Origin
-from nvopt.core.scenarios import (
-    Scenarios,
-    names_of,
-    origin_of,
-    values_of,
-    with_yields,
-    yields_of,
-)
+from nvopt.core.scenarios import Scenarios, marked, names_of, origin_of, values_of, yields_of
 from nvopt.evaluation import promises
 from nvopt.evaluation.breakdown import has_recipes
 from nvopt.evaluation.rivals import Prepare, Rival, prepared
@@ -65,9 +58,7 @@ class Walk:
         record = self.problem.demand
         past, label = periods.take_rows(record, slice(row)), periods.labels_of(record)[row]
         day = variant_of(self.problem, demand=past if self.prepare is None else prepared(self.prepare, past, label))
-        for message in day.warnings:
-            if message not in self.problem.warnings:
-                warn(message)
+        warned(message for message in day.warnings if message not in self.problem.warnings)
         chosen = solve(day, **self.options)
         if row in (self.first, len(record) - 1) and isinstance(outcomes_of(chosen), ExtendedOutcomes):
             from nvopt.solvers.lp.valuing import require_unnumbered
@@ -89,7 +80,7 @@ class Walk:
         for guess in guesses:
             demand = Scenarios(pd.DataFrame([guess], columns=names_of(record)))
             if (yields := yields_of(day.demand)) is not None:
-                demand = with_yields(demand, (yields @ day.demand.probabilities)[:, None].clip(0, 1))
+                demand = marked(demand, yields=(yields @ day.demand.probabilities)[:, None].clip(0, 1))
             plans.append(solve(variant_of(neutral, items=items, demand=demand), **self.options))
         return Day(
             np.array([orders_of(plan) for plan in plans]),
@@ -123,7 +114,7 @@ def realised(
     for at, (real, order) in enumerate(zip(demand.T, orders, strict=True)):
         day = Scenarios(pd.DataFrame([real], columns=names_of(problem.demand)))
         if (yields := yields_of(problem.demand)) is not None:
-            day = with_yields(day, yields[:, [rows[at]]])
+            day = marked(day, yields=yields[:, [rows[at]]])
         model = profit_model(problem, day)
         regrets[at], foresight[at], found = model.regret(order)[0], model.foresight[0], model.by_item(order)
         if variables[at] is not None:

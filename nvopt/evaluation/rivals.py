@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from nvopt.core.calendar import as_dates, shown
 from nvopt.core.errors import InputError, warn
 from nvopt.core.problem import is_distribution
 from nvopt.core.scenarios import Scenarios, index_of, yields_of
 from nvopt.core.text import quoted
 from nvopt.risk.measure import RiskMeasure
-from nvopt.scenarios import periods
-from nvopt.scenarios.periods import shown
 from nvopt.scenarios.pipeline import Pipeline
 
 Prepare = Callable[[Scenarios, Any], Scenarios | pd.DataFrame]
@@ -50,7 +49,7 @@ def prepared(prepare: Prepare, past: Scenarios, label: Any) -> Any:
             "scored on the real ones. Pass them on, as in Scenarios(frame, yields=past.yields)."
         )
     index = index_of(scenarios) if isinstance(scenarios, Scenarios) else getattr(scenarios, "index", None)
-    dates = periods.as_dates(index) if isinstance(index, pd.Index) and len(index) else None
+    dates = as_dates(index) if isinstance(index, pd.Index) and len(index) else None
     # Draws from a forecasting model may all carry the date that they are for.
     if dates is not None and isinstance(label, pd.Timestamp):
         ahead = dates >= label

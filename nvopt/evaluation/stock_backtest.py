@@ -12,7 +12,7 @@ import pandas as pd
 
 from nvopt.core.calendar import WEEKDAYS, Calendar, Spacing, shown
 from nvopt.core.checks import Flags, Floats, Integers
-from nvopt.core.errors import InputError, NvoptError
+from nvopt.core.errors import InputError, NvoptError, placed
 from nvopt.core.items import ItemTable
 from nvopt.core.lots import Lots, placed_lots
 from nvopt.core.messages import Message, cited, setting
@@ -20,9 +20,8 @@ from nvopt.core.paths import closing_days, days_of
 from nvopt.core.plan import Plan, orders_of
 from nvopt.core.problem import Problem, loss_sign, table_of, variant_of
 from nvopt.core.provenance import Derivation, Origin
-from nvopt.core.scenarios import Scenarios, names_of, origin_of, with_calendar, with_derivation, with_yields, yields_of
+from nvopt.core.scenarios import Scenarios, marked, names_of, origin_of, yields_of
 from nvopt.core.stock import horizon_for
-from nvopt.core.summaries import placed
 from nvopt.core.text import counted, percent
 from nvopt.evaluation import promises
 from nvopt.evaluation.rivals import Prepare, Rival, prepared
@@ -70,8 +69,8 @@ def _scenarios(record: Scenarios, spacing: Spacing | None, makers: list[Prepare 
     def made(prepare: Prepare | None) -> Scenarios:
         scenarios = past if prepare is None else periods.as_history(prepared(prepare, past, label))
         if spacing is not None:
-            scenarios = with_calendar(scenarios, Calendar(label.normalize(), spacing))
-        return with_derivation(scenarios, Derivation(past, Pipeline()) if scenarios.horizon == 1 else None)
+            scenarios = marked(scenarios, calendar=Calendar(label.normalize(), spacing))
+        return marked(scenarios, derivation=Derivation(past, Pipeline()) if scenarios.horizon == 1 else None)
 
     return [attempt(made, prepare) for prepare in makers]
 
@@ -127,7 +126,7 @@ class _Walk:
         scored = self.promised.setdefault(policy, {})
         if len(path) == self.horizon:
             real = Scenarios.from_paths(path[None, : day.demand.horizon], names_of(day.demand))
-            model = profit_model(day, with_yields(real, self.timeline.yields[step, :, None].copy()))
+            model = profit_model(day, marked(real, yields=self.timeline.yields[step, :, None].copy()))
             outcomes = model.profit(orders_of(plan))[0], model.losses(orders_of(plan), day.outcome)[0]
             scored[step] = (promises.promise_of(plan, self.tail, self.yardstick), *outcomes)
         return plan

@@ -5,8 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from nvopt.core.errors import InputError
-from nvopt.core.summaries import placed
+from nvopt.core.errors import InputError, placed
 from nvopt.core.suppliers import COLUMN, TERMS, terms_table
 from nvopt.core.text import counted, listed, quoted, suggestion
 from nvopt.io.reading import vocabulary

@@ -8,23 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nvopt.core.calendar import shown
 from nvopt.core.checks import Flags, Floats, number, whole_number
 from nvopt.core.errors import InputError, warn
 from nvopt.core.inputs import dated
 from nvopt.core.provenance import Origin
-from nvopt.core.scenarios import (
-    Scenarios,
-    index_of,
-    names_of,
-    origin_of,
-    values_of,
-    with_origin,
-    with_yields,
-    yields_of,
-)
+from nvopt.core.scenarios import Scenarios, names_of, origin_of, values_of
 from nvopt.core.text import figure, listed, quoted
 from nvopt.scenarios import periods
-from nvopt.scenarios.periods import shown
 
 _ROUNDING = 1e-9
 # Stock records have slips. Beyond this share of sales above the stock, the table is more likely the closing stock.
@@ -109,9 +100,7 @@ def correct_censoring(
     )
     if left_out:
         note += f" Periods left out because no item's demand is known: {left_out:,}."
-    frame = pd.DataFrame(values.T, index=index_of(history), columns=names_of(history))
-    corrected = Scenarios(frame, weights, notes=(*history.notes, note), known_up_to=known)
-    return with_origin(with_yields(corrected, yields_of(history)), origin_of(history) | Origin.CORRECTED)
+    return periods.with_values(history, values, Origin.CORRECTED, note, known)
 
 
 def censored_cells(history: Scenarios, blank: Flags, *, sold_out: Any, stock: Any, on_sale: Any) -> tuple[Flags, Flags]:

@@ -12,24 +12,14 @@ import numpy as np
 import pandas as pd
 
 from nvopt.core.calendar import WEEKDAYS as WEEKDAYS
-from nvopt.core.calendar import weekday_numbers
-from nvopt.core.checks import Flags, Floats, number, whole_number
+from nvopt.core.calendar import one_date, shown, weekday_numbers
+from nvopt.core.checks import Flags, Floats, choice, number, whole_number
 from nvopt.core.errors import InputError, warn
 from nvopt.core.messages import setting
 from nvopt.core.provenance import Origin
-from nvopt.core.scenarios import (
-    Scenarios,
-    index_of,
-    names_of,
-    origin_of,
-    values_of,
-    with_origin,
-    with_yields,
-    yields_of,
-)
+from nvopt.core.scenarios import Scenarios, marked, names_of, values_of
 from nvopt.core.text import figure, listed, quoted, suggestion
 from nvopt.scenarios import periods
-from nvopt.scenarios.periods import shown
 
 ERRORS = ("additive", "relative")
 _EVERY_ROW = slice(None)
@@ -81,20 +71,18 @@ def select_history(
     history = periods.as_periods(history)
     kept, tests = np.ones(len(history), dtype=bool), []
     if start is not None:
-        first = periods.one_date("`start`", start)
+        first = one_date("`start`", start)
         kept &= periods.dates_of(history, "`start`") >= first
         tests.append(f"from {shown(first)}")
     if end is not None:
-        final = periods.one_date("`end`", end)
+        final = one_date("`end`", end)
         if isinstance(end, pd.Period) or (isinstance(end, str) and re.fullmatch(r"\d{4}-\d\d", end)):
             final = pd.Period(end).end_time.normalize()
         dates = periods.dates_of(history, "`end`")
         kept &= (dates.normalize() if final == final.normalize() else dates) <= final
         tests.append(f"up to {shown(final)}")
     if weekdays is not None:
-        days = weekday_numbers(
-            "`weekdays`", [periods.one_date("`coming`", coming)] if is_same_weekday(weekdays) else weekdays
-        )
+        days = weekday_numbers("`weekdays`", [one_date("`coming`", coming)] if is_same_weekday(weekdays) else weekdays)
         kept &= periods.dates_of(history, "`weekdays`").day_of_week.isin(days)
         tests.append("on " + " or ".join(WEEKDAYS[day] for day in days))
     if not kept.any():
@@ -110,7 +98,7 @@ def select_history(
         tests.append(f"the last {last:,}" if len(latest) == last else f"all there are of the last {last:,}")
     notes = [f"Kept {kept.sum():,} of {len(history):,} periods: {', '.join(tests)}."] if tests else []
     selected = periods.take_rows(history, kept, *notes)
-    return selected if weekdays is None else with_origin(selected, Origin.SOME_WEEKDAYS)
+    return selected if weekdays is None else marked(selected, Origin.SOME_WEEKDAYS)
 
 
 def is_same_weekday(weekdays: Any) -> bool:
@@ -169,7 +157,7 @@ def _weighted(history: Scenarios, weights: Floats, how: str) -> Scenarios:
     combined = periods.normalised(history.probabilities * weights)
     count = len(history) if combined is None else periods.effective_count(combined)
     note = f"Weighted {how}; the {len(history):,} periods count as about {count:,.0f}."
-    return with_origin(periods.take_rows(history, _EVERY_ROW, note, weights=weights), Origin.REWEIGHTED)
+    return marked(periods.take_rows(history, _EVERY_ROW, note, weights=weights), Origin.REWEIGHTED)
 
 
 def weight_by_similarity(
@@ -297,8 +285,7 @@ def scenarios_from_forecast(
     >>> scenarios_from_forecast(sold, said, coming={"rye": 50}, errors="relative").frame["rye"].tolist()
     [60.0, 45.0]
     """
-    if errors not in ERRORS:
-        raise InputError(f"`errors` is {quoted(errors)}. {suggestion(errors, ERRORS)}")
+    choice("`errors`", errors, ERRORS)
     history = periods.as_periods(history)
     table = periods.item_columns(periods.as_table("`forecasts`", forecasts, history), names_of(history))
     rows, _ = periods.matched_rows("`forecasts`", table, periods.labels_of(history))
@@ -323,9 +310,7 @@ def scenarios_from_forecast(
         capped: Flags = values_of(kept)[item] >= kept.known_up_to.get(name, np.inf)
         if capped.any():
             known[name] = values[item, capped].min()
-    frame = pd.DataFrame(values.T, index=index_of(kept), columns=names_of(kept))
-    made = Scenarios(frame, kept.probabilities, notes=(*kept.notes, note), known_up_to=known)
-    return with_origin(with_yields(made, yields_of(kept)), origin_of(kept) | Origin.FORECAST)
+    return periods.with_values(kept, values, Origin.FORECAST, note, known)
 
 
 def _forecasts(what: str, table: pd.DataFrame, history: Scenarios) -> Floats:

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nvopt.core.calendar import as_dates as as_dates
-from nvopt.core.calendar import one_date as one_date
-from nvopt.core.calendar import shown as shown
+from nvopt.core.calendar import as_dates, one_date, shown
 from nvopt.core.checks import Flags, Floats, Integers, distinct
 from nvopt.core.errors import InputError
 from nvopt.core.inputs import dated
@@ -22,13 +20,10 @@ from nvopt.core.scenarios import (
     Scenarios,
     calendar_of,
     index_of,
+    marked,
     names_of,
     origin_of,
     values_of,
-    with_calendar,
-    with_origin,
-    with_paths,
-    with_yields,
     yields_of,
 )
 from nvopt.core.text import quoted
@@ -104,11 +99,16 @@ def take_rows(history: Scenarios, rows: Any, *notes: str, weights: Any = 1.0) ->
     )
     probabilities = normalised(history.probabilities[rows] * weights)
     taken = Scenarios(frame, probabilities, notes=(*history.notes, *notes), known_up_to=history.known_up_to)
-    if history.horizon > 1:
-        taken = with_paths(taken, history.paths[rows])
-    if (yields := yields_of(history)) is not None:
-        taken = with_yields(taken, yields[:, rows])
-    return with_origin(with_calendar(taken, calendar_of(history)), origin_of(history))
+    paths, yields = history.paths[rows] if history.horizon > 1 else None, yields_of(history)
+    yields = None if yields is None else yields[:, rows]
+    return marked(taken, origin_of(history), paths=paths, yields=yields, calendar=calendar_of(history))
+
+
+def with_values(history: Scenarios, values: Floats, origin: Origin, note: str, known_up_to: Any) -> Scenarios:
+    """The same periods, weights and yields, with estimates of this ``origin`` as their demand."""
+    frame = pd.DataFrame(values.T, index=index_of(history), columns=names_of(history))
+    made = Scenarios(frame, history.probabilities, notes=(*history.notes, note), known_up_to=known_up_to)
+    return marked(made, origin_of(history) | origin, yields=yields_of(history))
 
 
 def normalised(weights: Floats) -> Floats | None:

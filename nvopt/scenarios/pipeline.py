@@ -10,7 +10,7 @@ import pandas as pd
 from nvopt.core.errors import InputError
 from nvopt.core.paths import with_coming
 from nvopt.core.provenance import Derivation
-from nvopt.core.scenarios import Scenarios, with_derivation
+from nvopt.core.scenarios import Scenarios, marked
 from nvopt.core.text import printable, quoted
 from nvopt.scenarios import periods
 from nvopt.scenarios.history import is_same_weekday, select_history
@@ -120,14 +120,11 @@ class Pipeline:
         for step in self._steps:
             options = step.options
             # Learning finds the next period by itself, and skips the closing days.
-            if (
-                step.needs_date
-                and "coming" not in options
-                and (coming is not None or step.function is not learn_scenarios)
-            ):
+            finds_it = coming is None and step.function is learn_scenarios
+            if step.needs_date and "coming" not in options and not finds_it:
                 options = options | {"coming": self._next_period(history) if coming is None else coming}
             made, planned = step.run(made, options), options.get("coming", planned)
-        return with_derivation(with_coming(made, history, planned), Derivation(history, self))
+        return marked(with_coming(made, history, planned), derivation=Derivation(history, self))
 
     def __call__(self, past: Scenarios | pd.DataFrame, date: Any) -> Scenarios:
         """The scenarios for one period of a backtest, whose date takes the place of every step's ``coming``."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nvopt.core.errors import InputError, SolverError, warn
+from nvopt.core.errors import InputError, SolverError, warn, warned
 from nvopt.core.files import PathLike
 from nvopt.core.messages import setting
 from nvopt.core.plan import Plan
@@ -86,8 +86,7 @@ def solve(
         method=method, gap=gap, time_limit=time_limit, jumps=jumps, samples=samples, start=start, progress=progress
     )
     plan = _solve(problem, request) if isinstance(problem, Problem) else _solve_edited(problem, request)
-    for message in plan.warnings[len(plan.problem.warnings) :]:
-        warn(message)
+    warned(plan.warnings[len(plan.problem.warnings) :])
     return plan
 
 

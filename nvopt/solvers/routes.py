@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nvopt.core.checks import number, whole_number
+from nvopt.core.checks import choice, number, whole_number
 from nvopt.core.errors import InputError
 from nvopt.core.items import ItemTable
 from nvopt.core.limits import largest_loss
@@ -15,7 +15,6 @@ from nvopt.core.messages import setting
 from nvopt.core.plan import Plan, restart_of
 from nvopt.core.problem import Problem, table_of, variant_of
 from nvopt.core.scenarios import values_of
-from nvopt.core.text import quoted, suggestion
 from nvopt.profit.choice import require_newsvendor
 from nvopt.profit.newsvendor import Newsvendor
 from nvopt.risk.measure import steps_on
@@ -52,8 +51,7 @@ class Request:
         progress: Callable[[Progress], object] | None = None,
     ) -> "Request":
         """``solve``'s arguments, checked. The clock starts here."""
-        if method not in METHODS:
-            raise InputError(f"`method` is {quoted(method)}. {suggestion(method, METHODS)}")
+        choice("`method`", method, METHODS)
         if start is not None and not isinstance(start, Plan):
             raise InputError(f"`start` must be a Plan, not {type(start).__name__}.")
         return cls(

@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 
 import nvopt as nv
 from nvopt.config.settings import for_a_file
-from nvopt.core.errors import warn
+from nvopt.core.errors import placed, warn
 from nvopt.core.messages import Message, cited, section, setting
-from nvopt.core.summaries import placed
 from tests.shared import ROOT
 
 LOOKALIKES = st.text() | st.sampled_from(['missing="drop"', '`a` missing="drop" `', '["", "gap", 1, ""]', "\0"])

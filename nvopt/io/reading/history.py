@@ -9,7 +9,7 @@ from nvopt.core.checks import Flags, Floats, Integers
 from nvopt.core.errors import InputError
 from nvopt.core.messages import setting
 from nvopt.core.provenance import Origin
-from nvopt.core.scenarios import Scenarios, with_origin
+from nvopt.core.scenarios import Scenarios, marked
 from nvopt.core.text import counted, figure, listed, quoted
 from nvopt.io.reading import vocabulary
 from nvopt.io.reading.cells import as_text
@@ -68,7 +68,7 @@ class _History:
         lines = self.notes.lines(self.entries.summary(frame, self.unit))
         lines.append(self.notes.balance(self.title, self.in_file, float(self.demand.sum())))
         history = Scenarios(frame, None if self.weights is None else self.weights / self.weights.sum(), notes=lines)
-        return with_origin(history, Origin.FILLED) if self.is_filled_from_all else history
+        return marked(history, Origin.FILLED) if self.is_filled_from_all else history
 
     def _some(self, flags: Flags) -> str:
         return listed((as_text(period) for period in self.periods[flags]), 3)

@@ -10,7 +10,7 @@ import pandas as pd
 from nvopt.core.checks import Floats, whole_number
 from nvopt.core.errors import InputError, warn
 from nvopt.core.provenance import Derivation, Origin
-from nvopt.core.scenarios import Scenarios, origin_of, with_derivation, with_origin, with_yields, yields_of
+from nvopt.core.scenarios import Scenarios, marked, origin_of, yields_of
 from nvopt.core.text import counted, listed
 from nvopt.scenarios.learning.covariates import Covariate, feature_covariates, holiday_covariates
 from nvopt.scenarios.learning.explanation import LearnedScenarios, explained
@@ -122,9 +122,10 @@ def learn_scenarios(
     if yields is not None:
         notes.append("Each scenario has the yields of a past period, drawn independently of its demand.")
         yields = yields[:, random.permutation(np.resize(random.permutation(yields.shape[1]), size))]
-    scenarios = with_yields(explained(paths, panel, first, named, [*panel.notes, *notes]), yields)
+    scenarios = explained(paths, panel, first, named, [*panel.notes, *notes])
     options = {"features": features, "holidays": holidays, "horizon": horizon, "seed": seed, "size": size}
-    return with_derivation(scenarios, _derivation(history, panel, options | censoring | {"regressor": regressor}))
+    options |= censoring | {"regressor": regressor}
+    return marked(scenarios, yields=yields, derivation=_derivation(history, panel, options))
 
 
 def _past_yields(history: Any, last: pd.Timestamp) -> Floats | None:
@@ -142,8 +143,8 @@ def _derivation(history: Any, panel: Panel, options: dict[str, Any]) -> Derivati
     frame = dated_frame(history).loc[: panel.dates[panel.past - 1]]
     if frame.isna().to_numpy().any():
         return None
-    record = with_origin(Scenarios(frame), origin_of(history) if isinstance(history, Scenarios) else Origin.RECORDED)
-    record = with_yields(record, _past_yields(history, frame.index[-1]))
+    origin = origin_of(history) if isinstance(history, Scenarios) else Origin.RECORDED
+    record = marked(Scenarios(frame), origin, yields=_past_yields(history, frame.index[-1]))
     return Derivation(record, Pipeline().then(learn_scenarios, **options))
 
 

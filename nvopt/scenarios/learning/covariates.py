@@ -5,15 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from nvopt.core.calendar import as_dates, shown
 from nvopt.core.checks import Flags, Floats, Integers, distinct
 from nvopt.core.errors import InputError, warn
 from nvopt.core.inputs import as_pandas
 from nvopt.core.items import as_name
 from nvopt.core.text import figure, listed, quoted
-from nvopt.scenarios import periods
 from nvopt.scenarios.learning.panel import Panel, stores_and_products
 from nvopt.scenarios.learning.smoothing import Grid, earlier
-from nvopt.scenarios.periods import shown
 
 HOLIDAYS = "holidays"
 _KEYS = ("item", "store", "product")
@@ -173,7 +172,7 @@ def _with_dates(what: str, table: Any, panel: Panel) -> tuple[pd.DataFrame, pd.D
     if table.index.nlevels > 1:
         table = table.reset_index()
     dated = next((name for name in table.columns if str(name).lower() == "date"), None)
-    dates = periods.as_dates(table.index if dated is None else pd.Index(table[dated]))
+    dates = as_dates(table.index if dated is None else pd.Index(table[dated]))
     if dates is None:
         raise InputError(f"{what} needs dates, written like 2025-03-31, as its index or in a column named `date`.")
     table = table if dated is None else table.drop(columns=dated)

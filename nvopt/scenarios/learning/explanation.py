@@ -3,15 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from nvopt.core.calendar import Calendar
+from nvopt.core.calendar import Calendar, shown
 from nvopt.core.checks import Floats
 from nvopt.core.provenance import Origin
-from nvopt.core.scenarios import Scenarios, with_calendar, with_origin
+from nvopt.core.scenarios import Scenarios, marked
 from nvopt.core.text import counted, figure, in_plain_words, printable
 from nvopt.scenarios.history import WEEKDAYS
 from nvopt.scenarios.learning.forecast import Forecast
 from nvopt.scenarios.learning.panel import Panel
-from nvopt.scenarios.periods import shown
 
 _RECENT_PERIODS = 56
 _WORTH_TELLING, _MOST_TOLD = 0.01, 5
@@ -58,7 +57,7 @@ def explained(
     scenarios.dates, scenarios.explanation, scenarios.effects = panel.dates[panel.path], tuple(lines), effects
     scenarios.recent = pd.DataFrame(panel.demand[rows], panel.dates[rows], panel.names, copy=True)
     origin = Origin.LEARNED | (Origin.ESTIMATED if panel.sold_out.any() else Origin.FORECAST)
-    return with_origin(with_calendar(scenarios, Calendar(scenarios.dates[0], panel.spacing)), origin)
+    return marked(scenarios, origin, calendar=Calendar(scenarios.dates[0], panel.spacing))
 
 
 def _outlook(totals: Floats, panel: Panel) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nvopt.core.calendar import Spacing
+from nvopt.core.calendar import Spacing, as_dates, one_date, shown
 from nvopt.core.checks import Flags, Floats, Integers
 from nvopt.core.errors import InputError
 from nvopt.core.inputs import dated
@@ -15,11 +15,9 @@ from nvopt.core.items import Name
 from nvopt.core.provenance import Origin
 from nvopt.core.scenarios import Scenarios, origin_of
 from nvopt.core.text import counted
-from nvopt.scenarios import periods
 from nvopt.scenarios.censoring import censored_cells
 from nvopt.scenarios.history import WEEKDAYS
 from nvopt.scenarios.learning.timeline import YEARS_COMPARED
-from nvopt.scenarios.periods import shown
 
 _WEEKS_SHUT = 4  # a weekday without sales this many times running is a closing day
 
@@ -79,7 +77,7 @@ def stores_and_products(names: list[Name]) -> tuple[list[str], list[str]]:
 def as_panel(history: Any, coming: Any, horizon: int, censoring: dict[str, Any]) -> Panel:
     """Rows from ``coming`` on are dropped before anything is read from them."""
     frame, notes = dated_frame(history), list(history.notes) if isinstance(history, Scenarios) else []
-    first = None if coming is None else periods.one_date("`coming`", coming).normalize()
+    first = None if coming is None else one_date("`coming`", coming).normalize()
     if first is not None and frame.index[-1] >= first:
         if frame.index[0] >= first:
             raise InputError(
@@ -155,7 +153,7 @@ def dated_frame(history: Any) -> pd.DataFrame:
         )
     if history.empty:
         raise InputError("The history is empty; give at least one period and one item.")
-    dates = periods.as_dates(history.index)
+    dates = as_dates(history.index)
     if dates is None:
         raise InputError(
             f"Learning needs dates, and the history's rows are labelled like `{shown(history.index[0])}`. "

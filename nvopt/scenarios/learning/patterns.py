@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from nvopt.core.calendar import as_dates
 from nvopt.core.scenarios import Scenarios, values_of
 from nvopt.scenarios import periods
 from nvopt.scenarios.history import WEEKDAYS
@@ -13,7 +14,7 @@ _STANDARD_ERRORS, _LEAST_SHARE = 4, 0.1  # a finding must be both beyond chance 
 
 def clear_patterns(history: Scenarios) -> list[str]:
     """Clauses on the weekday that stands out most, and on the drift of the latest periods, where these are clear."""
-    dates = periods.as_dates(periods.labels_of(history))
+    dates = as_dates(periods.labels_of(history))
     if dates is None or not dates.is_unique:
         return []
     totals = pd.Series(values_of(history).sum(axis=0), dates).sort_index()

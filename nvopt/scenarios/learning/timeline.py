@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from dateutil.easter import easter
 
-from nvopt.core.calendar import Spacing
+from nvopt.core.calendar import Spacing, one_date
 from nvopt.core.checks import Integers
 from nvopt.core.errors import InputError
 from nvopt.core.text import quoted, suggestion
-from nvopt.scenarios.periods import one_date
 
 YEARS_COMPARED = 5
 # Days from Easter Sunday: carnival, Maundy Thursday to Easter Monday, Ascension, Whitsun and Corpus Christi.

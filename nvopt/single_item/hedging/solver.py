@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nvopt.core.checks import number, vector
-from nvopt.core.errors import InputError, warn
+from nvopt.core.checks import choice, number, vector
+from nvopt.core.errors import InputError, warned
 from nvopt.core.items import Item, title_of
 from nvopt.core.messages import setting
 from nvopt.core.plan import Plan, plain
 from nvopt.core.problem import Problem, loss_sign, table_of
 from nvopt.core.scenarios import Scenarios
 from nvopt.core.summaries import Summarised
-from nvopt.core.text import figure, quoted, suggestion
+from nvopt.core.text import figure
 from nvopt.risk.measure import steps_of
 from nvopt.risk.spectra import Mean
 from nvopt.single_item.hedging.on_scenarios import Decision, ScenarioHedge, payout, plain_outcome
@@ -279,8 +279,7 @@ def solve_hedge(problem: Problem, option: PutOption, *, method: str = "auto") ->
         notes=tuple(notes),
         warnings=(*unhedged.warnings, *(doubts := _doubts(problem, item, stock, strike))),
     )
-    for message in doubts:
-        warn(message)
+    warned(doubts)
     return plan
 
 
@@ -289,10 +288,9 @@ def _checked(problem: Problem, option: PutOption, method: str) -> Choice:
         raise InputError(f"`problem` must be a Problem; found {type(problem).__name__}.")
     if not isinstance(option, PutOption):
         raise InputError(f"`option` must be a PutOption, such as PutOption(strike_price=15), not {option!r}.")
-    if method not in _METHODS:
-        raise InputError(f"`method` is {quoted(method)}. {suggestion(method, _METHODS)}")
-    choice = Choice(problem, "Hedging")
-    item, price = choice.single.item, option.strike_price
+    choice("`method`", method, _METHODS)
+    orders = Choice(problem, "Hedging")
+    item, price = orders.single.item, option.strike_price
     if not item.salvage <= price <= item.price:
         raise InputError(
             f"PutOption: `strike_price` is {figure(price)}; it must be from the item's `salvage` of "
@@ -312,7 +310,7 @@ def _checked(problem: Problem, option: PutOption, method: str) -> Choice:
             "order for a fixed strike quantity cannot be proven then. Lower `strike_price`, or leave `strike_quantity` "
             "free."
         )
-    return choice
+    return orders
 
 
 def _by_theorems(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nvopt.core.checks import Floats, distinct
-from nvopt.core.errors import InputError, SolverError, warn
+from nvopt.core.errors import InputError, SolverError, warned
 from nvopt.core.messages import setting
 from nvopt.core.plan import plain
 from nvopt.core.text import figure, percent, printable, quoted, suggestion
@@ -163,8 +163,7 @@ def fit_demand_curve(
     noise = sold / fitted if relative else sold - fitted
     slope_error /= abs(float(line[1]))
     doubts = tuple(_doubts(prices, slope_error))
-    for message in doubts:
-        warn(message)
+    warned(doubts)
     middle = prices.mean() * np.array([1 - 1e-6, 1 + 1e-6])
     return CurveFit(
         demand=_FORMS[form](fitted_curve, noise, prices_seen=(prices.min(), prices.max())),

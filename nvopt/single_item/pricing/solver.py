@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nvopt.core.errors import warn
+from nvopt.core.errors import warned
 from nvopt.core.plan import plain
 from nvopt.core.text import figure, percent
 from nvopt.risk.measure import RiskMeasure
@@ -159,8 +159,7 @@ def solve_pricing(
         stocking_factor=stocking_factor,
     )
     plan = best_price(model)
-    for message in plan.warnings:
-        warn(message)
+    warned(plan.warnings)
     return plan
 
 
