@@ -34,11 +34,7 @@ def solve_by(job: Job) -> int | None:
     if (target := job.tree.get("profit_target")) is not None:
         for name, plan in plans.items():
             document["plans"][name] |= {"profit_target": target, "miss_probability": plan.miss_probability(target)}
-    if plans:
-        job.save(_orders(plans, by), document)
-    if job["json"]:
-        job.screen.json(document)
-    elif plans:
+    if not job.delivered(_orders(plans, by) if plans else None, document) and plans:
         _show(job, plans, by)
     return report_failures(job, plans.failures)
 

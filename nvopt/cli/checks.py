@@ -13,7 +13,7 @@ from nvopt.core.plan import records
 from nvopt.core.text import figure
 from nvopt.evaluation import decision_checks
 from nvopt.evaluation.cross_check import cross_check
-from nvopt.evaluation.utility_check import check_utility
+from nvopt.evaluation.grid_witness import check_utility
 
 
 def check(job: Job) -> int | None:
@@ -24,10 +24,8 @@ def check(job: Job) -> int | None:
         return code
     agree = bool(table["agrees"].all())
     notes = [job.spelled(note) for note in table.attrs.get("notes", ())]
-    job.save(table)
-    if job["json"]:
-        job.screen.json({"agrees": agree and not failures and len(table) > 0, "checks": records(table), "notes": notes})
-    else:
+    document = {"agrees": agree and not failures and len(table) > 0, "checks": records(table), "notes": notes}
+    if not job.delivered(table, document):
         _show(job, table, notes)
     return code if agree and len(table) else FAILED
 

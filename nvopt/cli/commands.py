@@ -195,7 +195,7 @@ COMMANDS = {
         part_of_model=True,
     ),
     "export": Command(
-        "files:export",
+        "plans:export",
         "Write the full model as an LP or MPS file.",
         "Any solver can read it.",
         ("nvopt export model.toml --output model.lp",),

@@ -33,12 +33,8 @@ def bounded_utility(job: Job) -> Any:
 
 
 def _delivered(job: Job, name: object, figures: dict[str, Any], document: dict[str, Any]) -> bool:
-    """Write --output and --json. True where that is all that is wanted."""
-    document = {"orders": {str(name): float(figures["order"])}} | document
-    job.save(pd.DataFrame([figures], index=pd.Index([name], name="item")), document)
-    if job["json"]:
-        job.screen.json(document)
-    return bool(job["json"])
+    table = pd.DataFrame([figures], index=pd.Index([name], name="item"))
+    return job.delivered(table, {"orders": {str(name): float(figures["order"])}} | document)
 
 
 def solve_pricing(job: Job) -> None:

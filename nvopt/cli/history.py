@@ -62,9 +62,7 @@ def backtest(job: Job) -> None:
             f"Nothing was sold in {closed:,} of the tested periods, and they are scored like the others. If the shop "
             f"was closed then, set {setting('demand.drop_zero_days', True)}."
         )
-    job.save(result.profits)
-    if job["json"]:
-        job.screen.json(result.to_dict())
+    if job.delivered(result.profits, result.to_dict()):
         return
     table, periods, tail = result.summary, result.profits.index, percent(result.tail)
     job.heading(f"Backtest on {len(periods):,} periods, {shown(periods[0])} to {shown(periods[-1])}")
@@ -184,9 +182,7 @@ def fit(job: Job) -> None:
         for found in fits
     }
     table = pd.concat(tables, names=["item"])
-    job.save(table)
-    if job["json"]:
-        job.screen.json({"fits": [found.to_dict() for found in fits]})
+    if job.delivered(table, {"fits": [found.to_dict() for found in fits]}):
         return
     if len(names) == 1:
         job.heading(f"Distributions for {quoted(fits[0].item)}, the best first")

@@ -1,15 +1,13 @@
 """One run of a command: its settings, what it tells on the side, and its exit code."""
 
 import contextlib
-import importlib
-import json
 import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
-from nvopt import __version__
 from nvopt.cli.commands import COMMANDS, covers
 from nvopt.cli.flags import SETTINGS
 from nvopt.cli.parser import flags_of
@@ -194,18 +192,19 @@ class Job:
 
             check_output(self["output"], self.inputs, suffixes=self._command.writes)
 
-    def save(self, table: "pd.DataFrame", document: Mapping[str, Any] | None = None) -> None:
-        """Write --output, if it is asked for: the table or, to a .json file, the document."""
-        if self["output"] is None:
-            return
-        from nvopt.io.results import FORMAT_VERSION, save_table, write_bytes
+    def delivered(self, table: "pd.DataFrame | None", document: Mapping[str, Any]) -> bool:
+        """Write --output, as the table or as JSON, and print --json. True where nothing more is to be shown."""
+        if (path := self["output"]) is not None and table is not None:
+            from nvopt.io.results import save_document, save_table
 
-        if document is None or Path(self["output"]).suffix.lower() != ".json":
-            save_table(table, self["output"], inputs=self.inputs)
-        else:
-            head = {"format_version": FORMAT_VERSION, "nvopt_version": __version__, "settings": self.settings.to_dict()}
-            write_bytes(self["output"], (json.dumps(head | dict(document), indent=2) + "\n").encode(), self.inputs)
-        self.wrote(self["output"])
+            if Path(path).suffix.lower() == ".json":
+                save_document(path, self.settings.to_dict(), document, self.inputs)
+            else:
+                save_table(table, path, inputs=self.inputs)
+            self.wrote(path)
+        if self["json"]:
+            self.screen.json(document)
+        return bool(self["json"])
 
     def wrote(self, path: object) -> None:
         self.screen.aside(f"Wrote {quoted(path)}.")
@@ -223,12 +222,11 @@ def _beyond(uses: Sequence[str], tree: dict[str, Any], table: Table = MODEL, wit
 
 def perform(name: str, values: dict[str, Any]) -> int:
     job = Job(name, values)
-    module, _, function = COMMANDS[name].function.partition(":")
     # Whatever a user's script or Pyomo prints must not get between the results.
     with listening() as job.heard, contextlib.redirect_stdout(job.screen.err):
         try:
             job.start()
-            code = getattr(importlib.import_module(f"nvopt.cli.{module}"), function)(job)
+            code = resolve_name(f"nvopt.cli.{COMMANDS[name].function}")(job)
         except NvoptError as error:
             job.tell()
             job.screen.aside(job.spelled(error), "Infeasible" if exit_code(error) == INFEASIBLE else "Error")

@@ -1,9 +1,9 @@
-"""``nvopt solve`` and ``nvopt evaluate``."""
+"""``nvopt solve``, ``nvopt evaluate`` and ``nvopt export``."""
 
 import dataclasses
-import importlib
 import os
 import time
+from pkgutil import resolve_name
 from typing import Any
 
 from nvopt.cli import plan_view as view
@@ -15,6 +15,7 @@ from nvopt.cli.settings import one_by_one
 from nvopt.config.settings import by_hand
 from nvopt.config.values import NUMBER, Place, Typed
 from nvopt.core.errors import InputError, warn
+from nvopt.core.files import check_target
 from nvopt.core.plan import Plan, plain
 from nvopt.core.problem import Problem, loss_sign, table_of
 from nvopt.core.text import figure, listed, percent, quoted
@@ -50,8 +51,7 @@ def decision_of(job: Job) -> str:
 
 def solve(job: Job) -> int | None:
     if kind := decision_of(job):
-        module = importlib.import_module("nvopt.cli.chain" if kind == "by" else "nvopt.cli.decisions")
-        return getattr(module, f"solve_{kind}")(job)
+        return resolve_name(f"nvopt.cli.{'chain' if kind == 'by' else 'decisions'}:solve_{kind}")(job)
     uses = ["solve", "profit_target", "--report", "--details"]
     if "bootstrap" in job.tree:
         uses += [*RECORDED_PROBLEM, "bootstrap", "--workers", "--scheduler"]
@@ -201,14 +201,8 @@ def _write_files(job: Job, plan: Plan, neutral: Plan | None) -> None:
         with job.working("Drawing the report"):
             from nvopt.report.page import write_report
 
-            write_report(
-                plan,
-                job["report"],
-                neutral=neutral,
-                title=job.tree.get("title"),
-                notes=job.model.notes,
-                inputs=job.inputs,
-            )
+            title, notes = job.tree.get("title"), job.model.notes
+            write_report(plan, job["report"], neutral=neutral, title=title, notes=notes, inputs=job.inputs)
         job.wrote(job["report"])
 
 
@@ -267,7 +261,7 @@ def _of_these_stores(job: Job, orders: dict[str, float], problem: Problem) -> di
 def _given_orders(job: Job, problem: Problem) -> Any:
     orders: dict[str, float] = {}
     if job["orders"] is not None:
-        from nvopt.io.results import read_orders
+        from nvopt.io.orders import read_orders
 
         sheet = job.read("orders", read_orders, items=table_of(problem).names)
         job.model.notes += sheet.attrs["notes"]
@@ -285,3 +279,13 @@ def _given_orders(job: Job, problem: Problem) -> Any:
         typed.add(name)
         orders[name] = NUMBER.read(Typed(amount_text), Place(key="--order"))
     return orders
+
+
+def export(job: Job) -> None:
+    if job["output"] is None:
+        raise InputError("Say where to write the model, as in --output model.lp or --output model.mps.")
+    check_target(job["output"], job.inputs)
+    problem = job.problem()
+    with job.working("Writing the model"):
+        api.export_model(problem, job["output"], **job.solve_options)
+    job.wrote(job["output"])

@@ -31,11 +31,9 @@ def frontier(job: Job) -> None:
     prefix, measure = frontiers.ORDER_PREFIX, table.attrs.get("risk")
     ordered = [column for column in table.columns if column.startswith(prefix)]
     orders = table[ordered].rename(columns=lambda column: column.removeprefix(prefix))
-    job.save(table)
-    if job["json"]:
-        rows = zip(records(table.drop(columns=ordered).reset_index()), records(orders), strict=True)
-        head = {"parameter": swept[0]} if swept else {"risk": measure}
-        job.screen.json(head | {"points": [row | {"orders": own} for row, own in rows]})
+    rows = zip(records(table.drop(columns=ordered).reset_index()), records(orders), strict=True)
+    head = {"parameter": swept[0]} if swept else {"risk": measure}
+    if job.delivered(table, head | {"points": [row | {"orders": own} for row, own in rows]}):
         return
 
     digits = 6 if len({figure(value, 6) for value in table.index}) == len(table) else 12
@@ -86,9 +84,7 @@ def stockout(job: Job) -> None:
     with job.working("Solving"):
         table = compare_stockout_policies(problem, **options)
     tail = table.attrs["tail"]
-    job.save(table)
-    if job["json"]:
-        job.screen.json({"tail": tail, "policies": records(table)})
+    if job.delivered(table, {"tail": tail, "policies": records(table)}):
         return
     criteria = {"expected_profit": "expected profit", "cvar_regret": "CVaR of regret", "cvar_profit": "CVaR of profit"}
     job.heading("Lost sales against backorders")

@@ -93,7 +93,5 @@ def _prices_and_sales(file: Path, headers: dict[str, str], options: Tree) -> pd.
     for key, column in columns.items():
         for row in np.flatnonzero(frame[key].isna()):
             raise InputError(f"{table.place(int(row), column)} is blank. Fill it in, or remove the row.")
-    table.leave_out(other for other in table.columns if all(other is not used for used in columns.values()))
-    table.notes.warn()
-    frame.attrs["notes"] = table.notes.lines(f"{table.title}: {len(frame):,} rows of prices and sales")
-    return frame
+    table.leave_out(other for other in table.columns if other not in columns.values())
+    return table.told(frame, f"{len(frame):,} rows of prices and sales")

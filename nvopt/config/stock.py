@@ -6,7 +6,7 @@ import pandas as pd
 
 from nvopt.config.settings import named
 from nvopt.core.errors import InputError
-from nvopt.core.items import ItemTable
+from nvopt.core.items import TIMING, ItemTable
 from nvopt.core.provenance import Derivation, Origin
 from nvopt.core.scenarios import Scenarios, index_of, marked, names_of, origin_of
 from nvopt.core.stock import horizon_for
@@ -17,7 +17,7 @@ from nvopt.scenarios.pipeline import Pipeline, with_horizon
 
 def horizon_of(items: pd.DataFrame, rules: dict[str, Any]) -> int:
     """The length of the paths that these items need."""
-    timing = items.filter(["lead_time", "shelf_life", "review_period"])
+    timing = items.filter(TIMING)
     if not len(timing.columns) and "order_days" not in rules:
         return 1
     return horizon_for(ItemTable.of(timing.assign(price=0, cost=0)), rules.get("order_days"))

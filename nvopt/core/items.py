@@ -42,7 +42,7 @@ _RANGES: dict[str, dict[str, float]] = {
     "holding_cost": {"at_least": 0},
     "review_period": {"at_least": 1},
 }
-_PERIODS = ("lead_time", "shelf_life", "review_period")
+TIMING = ("lead_time", "shelf_life", "review_period")
 FIELDS = tuple(_RANGES)
 ORDERING_RULES = ("min_order", "max_order", "pack_size", "moq", "fixed_cost", "min_service_level", "min_fill_rate")
 # An empty cell in these could hide a real amount of money, so it is not read as 0.
@@ -173,7 +173,7 @@ class Item:
             for field, limits in _RANGES.items():
                 if field not in _NEVER_EMPTY and (values[field] is None or values[field] is _DEFAULTS[field]):
                     values[field] = _DEFAULTS[field]
-                elif field not in _PERIODS:
+                elif field not in TIMING:
                     values[field] = number(f"`{field}`", values[field], **limits)
                 elif not (field == "shelf_life" and values[field] == math.inf):
                     values[field] = whole_number(f"`{field}`", values[field], at_least=int(limits["at_least"]))

@@ -10,8 +10,8 @@ import pandas as pd
 
 from nvopt.core.calendar import as_dates, one_date, shown
 from nvopt.core.checks import Floats, Integers, number, whole_number
-from nvopt.core.errors import InputError, NvoptError, located, placed, warn
-from nvopt.core.messages import Message, cited, setting
+from nvopt.core.errors import InputError, NvoptError, located, placed, warned
+from nvopt.core.messages import cited, setting
 from nvopt.core.plan import by_row, records
 from nvopt.core.problem import Problem, bad_tail_of, given_demand_of, loss_sign, stock_of, table_of, variant_of
 from nvopt.core.provenance import Origin
@@ -19,7 +19,7 @@ from nvopt.core.scenarios import Scenarios, derivation_of, marked, names_of, ori
 from nvopt.core.summaries import Summarised, described
 from nvopt.core.text import listed, percent, quoted
 from nvopt.evaluation import promises
-from nvopt.evaluation.policies import Day, Walk, realised
+from nvopt.evaluation.policies import Day, Study, Walk, realised, result_tables
 from nvopt.evaluation.rivals import Prepare, Rival, as_prepare, rivals_of
 from nvopt.evaluation.stock_backtest import carry_stock
 from nvopt.parallel.tasks import Progress, check_solve_options, run_tasks
@@ -162,21 +162,28 @@ def backtest(
     prepare, rivals = None if prepare is None else as_prepare(prepare), rivals_of(compare)
     if isinstance(prepare, Pipeline):
         history = prepare.eligible(history)
+    study = Study(prepare, rivals, tail, options, executor, progress)
     if stock_of(problem) is not None:
         record = _record(_of_items(history, problem))
-        tested = _tested(record, start, last, actual)
-        named = {"chosen": Rival(None, None), **rivals}
-        fields = carry_stock(problem, history, record, *tested, prepare, named, tail, executor, progress, options)
-        if fields.pop("corrected") and actual is None:
-            fields["warnings"] += (Message(_on_sales()),)
-        for doubt in fields["warnings"]:
-            warn(doubt)
-        return Backtest(**fields)
-    problem = variant_of(problem, demand=_record(history))
-    record = problem.demand
-    rows, demand = _tested(record, start, last, actual)
-    walk = Walk(problem, int(rows[0]), prepare, rivals, tail, options)
-    results = run_tasks(walk, rows.tolist(), len(rows), executor=executor, progress=progress)
+        fields, doubts, corrected = carry_stock(problem, history, record, *_tested(record, start, last, actual), study)
+    else:
+        problem = variant_of(problem, demand=_record(history))
+        fields, doubts, corrected = _by_period(problem, *_tested(problem.demand, start, last, actual), study)
+        fields["notes"] = _notes(problem, actual, rivals)
+    if corrected and actual is None:
+        doubts.append(
+            "The orders are scored on recorded sales, which understate demand where stock ran out, and so favour "
+            f"small orders. Give an estimate of the demand as {setting('actual')}."
+        )
+    return Backtest(**fields, tail=tail, warnings=warned(doubts))
+
+
+def _by_period(
+    problem: Problem, rows: Integers, demand: Floats, study: Study
+) -> tuple[dict[str, Any], list[str], bool]:
+    """As ``carry_stock``, where no period depends on another's orders."""
+    walk, record, tail = Walk(problem, int(rows[0]), study), problem.demand, study.tail
+    results = run_tasks(walk, rows.tolist(), len(rows), executor=study.executor, progress=study.progress)
 
     labels = periods.labels_of(record)[rows]
     failures = {label: result.error for label, result in zip(labels, results, strict=True) if result.error}
@@ -189,48 +196,25 @@ def backtest(
             f"{len(failures):,} of {len(rows):,} periods could not be planned, and are left out for every policy. "
             f"The first, {shown(label)}: {cited(error)}"
         )
-    if warned := [(label, one.warnings[0]) for label, one in zip(labels, results, strict=True) if one.warnings]:
-        label, said = warned[0]
-        doubts.append(
-            f"{len(warned):,} of {len(rows):,} periods had warnings. The first, {shown(label)}: {cited(said)}"
-        )
+    if told := [(label, one.warnings[0]) for label, one in zip(labels, results, strict=True) if one.warnings]:
+        label, said = told[0]
+        doubts.append(f"{len(told):,} of {len(rows):,} periods had warnings. The first, {shown(label)}: {cited(said)}")
     planned = np.array([result.error is None for result in results])
     days: list[Day] = [result.value for result in results if result.error is None]
     if unproven := sum(not day.optimal for day in days):
         doubts.append(f"In {unproven:,} periods some policy's orders were not proven optimal.")
-    if actual is None and any(day.corrected for day in days):
-        doubts.append(_on_sales())
-    for doubt in doubts:
-        warn(doubt)
 
-    policies = pd.Index(["chosen", *rivals, "risk_neutral", "mean_demand", walk.naive], name="policy")
-    orders, labels = np.array([day.orders for day in days]), labels[planned]
-    scored = [
-        realised(
-            problem, orders[:, place], rows[planned], demand[:, planned], tail, [day.variables[place] for day in days]
-        )
-        for place in range(len(policies))
-    ]
-    columns = pd.MultiIndex.from_product([policies, table_of(problem).index])
-    profits = pd.DataFrame(np.transpose([profits for _, profits, _ in scored]), index=labels, columns=policies)
-    sign = loss_sign(problem)
-    against_promises = {
-        policy: promises.scores(promised, gains, losses, sign, tail, walk.yardstick)
-        for policy, promised, (_, gains, losses) in zip(
-            policies, zip(*(day.promised for day in days), strict=True), scored, strict=False
-        )
-    }
-    return Backtest(
-        summary=pd.DataFrame([figures for figures, _, _ in scored], index=policies),
-        promises=promises.promise_table(against_promises),
-        differences=promises.difference_table(against_promises, profits, sign),
-        orders=pd.DataFrame(orders.reshape(len(days), -1), index=labels, columns=columns),
-        profits=profits,
-        tail=tail,
-        failures=failures,
-        notes=_notes(problem, actual, rivals),
-        warnings=tuple(map(Message, doubts)),
-    )
+    orders, figures, profits, scores = np.array([day.orders for day in days]), {}, [], {}
+    for place, policy in enumerate(["chosen", *study.rivals, "risk_neutral", "mean_demand", walk.naive]):
+        variables = [day.variables[place] for day in days]
+        scored = realised(problem, orders[:, place], rows[planned], demand[:, planned], tail, variables)
+        figures[policy], gains, losses = scored
+        profits.append(gains)
+        if place < len(days[0].promised):
+            promised = [day.promised[place] for day in days]
+            scores[policy] = promises.scores(promised, gains, losses, loss_sign(problem), tail, walk.yardstick)
+    tables = result_tables(problem, labels[planned], figures, orders, profits, scores)
+    return {**tables, "failures": failures}, doubts, any(day.corrected for day in days)
 
 
 def _of_items(history: Scenarios, problem: Problem) -> Scenarios:
@@ -238,13 +222,6 @@ def _of_items(history: Scenarios, problem: Problem) -> Scenarios:
     if names_of(history) == table_of(problem).names:
         return history
     return given_demand_of(variant_of(problem, demand=history, lots=None))
-
-
-def _on_sales() -> str:
-    return (
-        "The orders are scored on recorded sales, which understate demand where stock ran out, and so favour "
-        f"small orders. Give an estimate of the demand as {setting('actual')}."
-    )
 
 
 def _record(history: Scenarios) -> Scenarios:

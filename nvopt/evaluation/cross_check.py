@@ -4,6 +4,7 @@ import contextlib
 import math
 import time
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -111,18 +112,13 @@ class _Checker:
             self.table.fail(check, method=method, witness=witness.method, fault=str(error))
             return
         open_gaps = self.excused(witness) + (_open_gap(plan) if jumps else self.excused(plan))
-        self.table.compare(
-            check,
-            method=method,
-            witness=witness.method,
-            objective=plan.objective,
-            witness_objective=witness.objective,
-            order=orders_of(plan).sum(),
-            witness_order=orders_of(witness).sum(),
-            tolerance=_TOLERANCE,
-            allowance=open_gaps,
-            fault=self.beaten_bound(plan, witness) or self.beaten_bound(witness, plan),
-        )
+        fault = self.beaten_bound(plan, witness) or self.beaten_bound(witness, plan)
+        self.compare(check, plan, witness, method, allowance=open_gaps, fault=fault)
+
+    def compare(self, check: str, plan: Plan, witness: Plan, method: str, **more: Any) -> None:
+        own = {"method": method, "objective": plan.objective, "order": orders_of(plan).sum()}
+        other = {"witness_objective": witness.objective, "witness_order": orders_of(witness).sum()}
+        self.table.compare(check, witness=witness.method, tolerance=_TOLERANCE, **own, **other, **more)
 
     def beaten_bound(self, plan: Plan, other: Plan) -> str:
         slack = _TOLERANCE * max(abs(plan.objective), self.table.least_scale)
@@ -220,18 +216,8 @@ class _Checker:
             return
         valued = evaluate(problem, plan)
         errors = abs(plan.objective - valued.objective) + abs(evaluate(twin, exact).objective - exact.objective)
-        self.table.compare(
-            check,
-            method=method,
-            witness="analytic",
-            objective=valued.objective,
-            witness_objective=exact.objective,
-            order=plan.quantity,
-            witness_order=exact.quantity,
-            tolerance=_TOLERANCE,
-            allowance=errors + _open_gap(plan),
-            fault=self.beaten_bound(exact, valued),
-        )
+        fault = self.beaten_bound(exact, valued)
+        self.compare(check, valued, exact, method, allowance=errors + _open_gap(plan), fault=fault)
 
     def splits(self, problem: Problem) -> None:
         """Variants of a several-item problem that are exactly a sum of one-item problems."""

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,12 @@ from nvopt.solvers.solution import gap_scale
 
 _EXACT, _CUT = 1e-7, 2e-4  # tolerances on data, and on a distribution that was cut into scenarios
 _FINE, _COARSE = 60_000, 600
+
+
+class _Tried(NamedTuple):
+    said: str
+    order: float
+    value: float
 
 
 @dataclass(frozen=True)
@@ -62,6 +68,15 @@ class _Witness:
         outer = _zoom(lambda points: np.array([best_inner(at)[1] for at in points]), outers, 3 * between)[0]
         return outer, best_inner(outer)[0]
 
+    def compare(self, compare: Callable[..., None], own: _Tried, rival: _Tried, fault: str, sign: float = 1) -> None:
+        """Two rows: sorting gives the plan's ``own`` decision its value, and the grid's ``rival`` is no better."""
+        compare = partial(compare, tolerance=self.tolerance)
+        same = {"witness_objective": sign * own.value, "witness_order": own.order}
+        compare(f"the same {own.said}", witness="sorted scenarios", fault=fault, **same)
+        best = {"witness_objective": sign * rival.value, "witness_order": rival.order}
+        trails = max(own.value - rival.value, 0.0)  # a grid may trail, but never lead
+        compare(f"nothing better on a grid, whose best {rival.said}", witness="grid", allowance=trails, **best)
+
 
 def _zoom(function: Callable[[Floats], Floats], points: Floats, rounds: int) -> tuple[float, float]:
     """The best point and its value: on a grid, then on finer ones around the best so far."""
@@ -91,12 +106,8 @@ def check_pricing(**arguments: Any) -> pd.DataFrame:
     def profits(price: float, orders: Floats, noise: Floats, _: Floats) -> Floats:
         demand, stock = demand_at(price, noise), orders[:, None]
         sold = np.minimum(stock, demand)
-        return (
-            price * sold
-            + model.salvage * (stock - sold)
-            - model.cost * stock
-            - model.shortage_penalty * (demand - sold)
-        )
+        earned = price * sold + model.salvage * (stock - sold)
+        return earned - model.cost * stock - model.shortage_penalty * (demand - sold)
 
     factors = model.noise.quantile(np.sin(np.linspace(0.003, 0.997, 33) * np.pi / 2) ** 2)
 
@@ -110,7 +121,6 @@ def check_pricing(**arguments: Any) -> pd.DataFrame:
     price, order = witness.best(
         model.prices if model.is_listed else model.grid(37), orders_at, between=not model.is_listed
     )
-    attained, rival = witness.value(plan.price, plan.quantity), witness.value(price, order)
     allowed = plan.price in model.prices if model.is_listed else model.prices[0] <= plan.price <= model.prices[-1]
     allowed &= plan.quantity >= 0 if model.is_order_free else np.isclose(plan.quantity, orders_at(plan.price)[0])
 
@@ -118,22 +128,9 @@ def check_pricing(**arguments: Any) -> pd.DataFrame:
     # Where no price pays, the best one may leave almost no demand, and so no stake to measure differences by.
     table = CheckTable(max(1e-2 * stake, 1e-9 * float(plan.by_price["objective"].abs().median())))
     compare = partial(table.compare, method="price search", objective=plan.objective, order=plan.quantity)
-    compare(
-        f"the same price, {figure(plan.price)}, and order",
-        witness="sorted scenarios",
-        witness_objective=attained,
-        witness_order=plan.quantity,
-        tolerance=witness.tolerance,
-        fault="" if allowed else "The price or the order is not an allowed one.",
-    )
-    compare(
-        f"nothing better on a grid, whose best price is {figure(price)}",
-        witness="grid",
-        witness_objective=rival,
-        witness_order=order,
-        tolerance=witness.tolerance,
-        allowance=max(attained - rival, 0.0),  # a grid may trail, but never lead
-    )
+    own = _Tried(f"price, {figure(plan.price)}, and order", plan.quantity, witness.value(plan.price, plan.quantity))
+    rival = _Tried(f"price is {figure(price)}", order, witness.value(price, order))
+    witness.compare(compare, own, rival, "" if allowed else "The price or the order is not an allowed one.")
     return table.frame()
 
 
@@ -162,7 +159,6 @@ def check_hedge(problem: Problem, option: PutOption) -> pd.DataFrame:
         lambda order: np.linspace(0, order + item.on_hand, 25) if given is None else np.array([given]),
         between=not (allowed.pack or allowed.may_skip),
     )
-    attained, rival = witness.value(plan.quantity, plan.strike_quantity), witness.value(order, strike)
 
     table = CheckTable(100 * gap_scale(0, choice.stake))
     compare = partial(table.compare, method=plan.method, objective=plan.objective, order=plan.quantity)
@@ -179,20 +175,8 @@ def check_hedge(problem: Problem, option: PutOption) -> pd.DataFrame:
             witness_order=other.quantity,
             tolerance=_CUT,
         )
-    compare(
-        f"the same order and strike quantity, {figure(plan.strike_quantity)}",
-        witness="sorted scenarios",
-        witness_objective=sign * attained,
-        witness_order=plan.quantity,
-        tolerance=witness.tolerance,
-        fault=" ".join(evaluate(problem, [plan.quantity]).violations),
-    )
-    compare(
-        f"nothing better on a grid, whose best strike quantity is {figure(strike)}",
-        witness="grid",
-        witness_objective=sign * rival,
-        witness_order=order,
-        tolerance=witness.tolerance,
-        allowance=max(attained - rival, 0.0),
-    )
+    said = f"order and strike quantity, {figure(plan.strike_quantity)}"
+    own = _Tried(said, plan.quantity, witness.value(plan.quantity, plan.strike_quantity))
+    rival = _Tried(f"strike quantity is {figure(strike)}", order, witness.value(order, strike))
+    witness.compare(compare, own, rival, " ".join(evaluate(problem, [plan.quantity]).violations), sign)
     return table.frame()

@@ -1,6 +1,10 @@
 """Brute force for one item with a distribution: sort and weigh a fine grid of demands."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from nvopt.core.checks import Floats
 from nvopt.core.distribution import Distribution
@@ -11,7 +15,9 @@ from nvopt.evaluation.check_table import CheckTable
 from nvopt.profit.newsvendor import Newsvendor
 from nvopt.risk.measure import RiskMeasure
 from nvopt.risk.weights import measure_loss
+from nvopt.single_item.utility import BoundedUtility, solve_utility
 from nvopt.solvers.analytic.item import SingleItem
+from nvopt.solvers.analytic.solver import Choice
 from nvopt.solvers.order_range import OrderRange
 from nvopt.solvers.plans import Evaluator
 
@@ -38,15 +44,35 @@ def _loss(problem: Problem, grid: tuple[Floats, Floats], order: float, risk: Ris
     return measure_loss(risk, losses, grid[1])
 
 
+class _Grids:
+    """A fine grid to value orders on, and a coarse one whose difference from it tells the error."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.demand = demand = SingleItem.of(problem).demand
+        self.fine, self.coarse = fine_grid(demand, _PARTS, 1e-16), fine_grid(demand, _PARTS // 4, 1e-8)
+
+    def near(self, order: float, shares: Floats, on_hand: float) -> list[float]:
+        """Orders to try: ever closer to ``order``, and at these quantiles of the demand."""
+        across = self.demand.quantile(shares)
+        steps = float(np.ptp(across)) * np.geomspace(1e-4, 1, 25)
+        return [*(order - steps).tolist(), *(order + steps).tolist(), *(across - on_hand).tolist()]
+
+    def compare(self, table: CheckTable, value: Callable[..., float], tried: dict[str, float], **witness: Any) -> None:
+        """A row for each order that was ``tried``. ``value`` takes an order and a grid."""
+        own = witness["witness_order"]
+        for check, order in tried.items():
+            error = max(abs(value(each, self.fine) - value(each, self.coarse)) for each in {order, own})
+            found: dict[str, Any] = {"objective": value(order, self.fine), "order": order, "allowance": 4 * error}
+            table.compare(check, method="fine grid", tolerance=1e-6, **found, **witness)
+
+
 def check_on_grid(table: CheckTable, exact: Plan) -> None:
     """Two rows: the grid gives the plan's order the same value, and finds no allowed order that is better."""
     problem, order = exact.problem, exact.quantity
-    demand = SingleItem.of(problem).demand
-    fine, coarse = fine_grid(demand, _PARTS, 1e-16), fine_grid(demand, _PARTS // 4, 1e-8)
+    fine = (grids := _Grids(problem)).fine
 
-    def loss_and_error(order: float) -> tuple[float, float]:
-        loss = _loss(problem, fine, order, problem.risk)
-        return loss, abs(loss - _loss(problem, coarse, order, problem.risk))
+    def value(order: float, grid: tuple[Floats, Floats]) -> float:
+        return loss_sign(problem) * _loss(problem, grid, order, problem.risk)
 
     def meets_limits(order: float) -> bool:
         if items.buying_terms and plain.evaluated(np.array([order])).violations:
@@ -59,22 +85,25 @@ def check_on_grid(table: CheckTable, exact: Plan) -> None:
     rules = plain.rules
     own = OrderRange(rules.smallest[0], rules.largest[0], rules.pack[0], rules.optional[0])
     allowed = own if items.buying_terms else OrderRange.of(problem, rules)
-    steps = float(np.ptp(demand.quantile([0.01, 0.99]))) * np.geomspace(1e-4, 1, 25)
-    across = demand.quantile(np.linspace(0.01, 0.99, 50)) - items.on_hand[0]
-    trials = (*(order - steps), *(order + steps), *across, *items.tiers.starts[0, 1:])
+    trials = (*grids.near(order, np.linspace(0.01, 0.99, 50), items.on_hand[0]), *items.tiers.starts[0, 1:])
     rivals = {near for trial in trials for near in allowed.near(float(trial))}
     rival = min([order, *filter(meets_limits, sorted(rivals))], key=lambda one: _loss(problem, fine, one, problem.risk))
-    own_error = loss_and_error(order)[1]
-    for check, tried in (("the distribution, the same order", order), ("the distribution, a search of orders", rival)):
-        loss, error = loss_and_error(tried)
-        table.compare(
-            check,
-            method="fine grid",
-            witness="analytic",
-            objective=loss_sign(problem) * loss,
-            witness_objective=exact.objective,
-            order=tried,
-            witness_order=order,
-            tolerance=1e-6,
-            allowance=4 * max(error, own_error),
-        )
+    tried = {"the distribution, the same order": order, "the distribution, a search of orders": rival}
+    grids.compare(table, value, tried, witness="analytic", witness_objective=exact.objective, witness_order=order)
+
+
+def check_utility(problem: Problem, utility: BoundedUtility) -> pd.DataFrame:
+    """Two rows, as from ``cross_check``: the grid gives the order the same utility, and finds no better order."""
+    best, grids, table = solve_utility(problem, utility), _Grids(problem), CheckTable(least_scale=1e-12)
+
+    def expected(order: float, grid: tuple[Floats, Floats] = grids.fine) -> float:
+        outcomes = -Newsvendor(table_of(problem), grid[0][None, :]).losses(np.array([order]), problem.outcome)
+        return float(utility(outcomes) @ grid[1])
+
+    allowed = Choice(problem, "A utility").allowed()
+    trials = (0.0, *grids.near(best.quantity, np.linspace(0.002, 0.998, 100), table_of(problem).on_hand[0]))
+    rival = max([best.quantity, *sorted({near for each in trials for near in allowed.near(each)})], key=expected)
+    tried = {"expected utility, the same order": best.quantity, "a search of orders": rival}
+    witness = {"witness_objective": best.expected_utility, "witness_order": best.quantity}
+    grids.compare(table, expected, tried, witness="solve_utility", **witness)
+    return table.frame()

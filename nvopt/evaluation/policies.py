@@ -1,6 +1,7 @@
 """The policies that a backtest compares: their orders for one period, and what those orders then earn."""
 
 import dataclasses
+from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,13 @@ from nvopt.core.checks import Floats, Integers
 from nvopt.core.errors import warned
 from nvopt.core.items import ItemTable
 from nvopt.core.plan import orders_of, outcomes_of
-from nvopt.core.problem import Problem, table_of, variant_of
+from nvopt.core.problem import Problem, loss_sign, table_of, variant_of
 from nvopt.core.provenance import Origin
 from nvopt.core.scenarios import Scenarios, marked, names_of, origin_of, values_of, yields_of
 from nvopt.evaluation import promises
 from nvopt.evaluation.breakdown import has_recipes
 from nvopt.evaluation.rivals import Prepare, Rival, prepared
+from nvopt.parallel.tasks import Progress
 from nvopt.profit.choice import profit_model
 from nvopt.profit.outcomes import ExtendedOutcomes
 from nvopt.risk.spectra import CVaR, Mean
@@ -24,6 +26,17 @@ from nvopt.solvers.api import solve
 from nvopt.solvers.instance import Instance
 
 _WEEK = pd.Timedelta(days=7)
+
+
+class Study(NamedTuple):
+    """What a backtest compares, and how its work is run."""
+
+    prepare: Prepare | None
+    rivals: dict[str, Rival]
+    tail: float
+    options: dict[str, Any]
+    executor: Executor | None
+    progress: Progress | None
 
 
 class Day(NamedTuple):
@@ -37,17 +50,9 @@ class Day(NamedTuple):
 class Walk:
     """Plans one period. All it reads of that period and later ones is the period's label."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        first: int,
-        prepare: Prepare | None,
-        rivals: dict[str, Rival],
-        tail: float,
-        options: dict[str, Any],
-    ) -> None:
-        self.problem, self.prepare, self.rivals, self.options = problem, prepare, rivals, options
-        self.first, self.tail, self.yardstick = first, tail, promises.yardstick(problem.risk)
+    def __init__(self, problem: Problem, first: int, study: Study) -> None:
+        self.prepare, self.rivals, self.tail, self.options = study[:4]  # a worker cannot be sent the rest
+        self.problem, self.first, self.yardstick = problem, first, promises.yardstick(problem.risk)
         dates = periods.labels_of(problem.demand)
         weekly = isinstance(dates, pd.DatetimeIndex) and dates[: first + 1].diff().min() <= _WEEK
         self.naive = "last_week" if weekly else "last_period"
@@ -124,12 +129,35 @@ def realised(
         sold = model.tables(order).get("by_product", found)
         totals += sizes @ found["stock"], sizes @ found["leftover"], sold["shortfall"].sum()
     profits, (stock, leftover, shortfall) = foresight - regrets, totals
-    figures = {
+    figures = policy_figures(problem, profits, regrets, tail, (leftover, stock), (shortfall, demand.sum()))
+    return figures, profits, -profits if problem.outcome == "profit" else regrets
+
+
+def policy_figures(
+    problem: Problem, profits: Floats, regrets: Floats, tail: float, wasted: Any, unmet: Any
+) -> dict[str, float]:
+    """A row of a backtest's summary. ``wasted`` and ``unmet`` are each a part and its whole."""
+    return {
         "objective": problem.risk.of_profit(profits) if problem.outcome == "profit" else problem.risk.of_loss(regrets),
         "mean_profit": profits.mean(),
         "cvar": CVaR(tail=tail).of_profit(profits),
         "worst_profit": profits.min(),
-        "waste": leftover / stock if stock else 0.0,
-        "fill_rate": 1 - shortfall / demand.sum() if demand.any() else 1.0,
+        "waste": wasted[0] / wasted[1] if wasted[1] else 0.0,
+        "fill_rate": 1 - unmet[0] / unmet[1] if unmet[1] else 1.0,
     }
-    return figures, profits, -profits if problem.outcome == "profit" else regrets
+
+
+def result_tables(
+    problem: Problem, labels: pd.Index, figures: dict[str, Any], orders: Floats, profits: Any, scores: dict[str, Any]
+) -> dict[str, pd.DataFrame]:
+    """A ``Backtest``'s tables. ``orders`` is periods × policies × items, and ``profits`` policies × periods."""
+    policies = pd.Index(list(figures), name="policy")
+    columns = pd.MultiIndex.from_product([policies, table_of(problem).index])
+    profits = pd.DataFrame(np.transpose(profits), labels, policies)
+    return {
+        "summary": pd.DataFrame(list(figures.values()), policies),
+        "promises": promises.promise_table(scores),
+        "differences": promises.difference_table(scores if "chosen" in scores else {}, profits, loss_sign(problem)),
+        "orders": pd.DataFrame(orders.reshape(len(labels), -1), labels, columns),
+        "profits": profits,
+    }

@@ -15,7 +15,7 @@ from nvopt.core.checks import Flags, Floats, Integers
 from nvopt.core.errors import InputError, NvoptError, placed
 from nvopt.core.items import ItemTable
 from nvopt.core.lots import Lots, placed_lots
-from nvopt.core.messages import Message, cited, setting
+from nvopt.core.messages import cited, setting
 from nvopt.core.paths import closing_days, days_of
 from nvopt.core.plan import Plan, orders_of
 from nvopt.core.problem import Problem, loss_sign, table_of, variant_of
@@ -24,11 +24,12 @@ from nvopt.core.scenarios import Scenarios, marked, names_of, origin_of, yields_
 from nvopt.core.stock import horizon_for
 from nvopt.core.text import counted, percent
 from nvopt.evaluation import promises
+from nvopt.evaluation.policies import Study, policy_figures, result_tables
 from nvopt.evaluation.rivals import Prepare, Rival, prepared
 from nvopt.evaluation.shelf import SERVICE_LEVEL, Books, Shelf, order_up_to
-from nvopt.parallel.tasks import Progress, Result, attempt, run_tasks
+from nvopt.parallel.tasks import Result, attempt, run_tasks
 from nvopt.profit.choice import profit_model
-from nvopt.risk.spectra import CVaR, Mean
+from nvopt.risk.spectra import Mean
 from nvopt.scenarios import periods
 from nvopt.scenarios.pipeline import Pipeline, with_horizon
 from nvopt.solvers.api import solve
@@ -145,19 +146,10 @@ class _Walk:
 
 
 def carry_stock(
-    problem: Problem,
-    history: Scenarios,
-    record: Scenarios,
-    rows: Integers,
-    demand: Floats,
-    prepare: Prepare | None,
-    rivals: dict[str, Rival],
-    tail: float,
-    executor: Executor | None,
-    progress: Progress | None,
-    options: dict[str, Any],
-) -> dict[str, Any]:
-    """The fields of a ``Backtest``, and whether any demand was ``corrected``. ``rivals`` begin with ``chosen``."""
+    problem: Problem, history: Scenarios, record: Scenarios, rows: Integers, demand: Floats, study: Study
+) -> tuple[dict[str, Any], list[str], bool]:
+    """The tables, notes and failures of a ``Backtest``, its doubts, and whether any demand was corrected."""
+    prepare, rivals, tail, options, executor, progress = study
     if history.horizon > 1 or Origin.SOME_WEEKDAYS in origin_of(history):
         raise InputError(
             "A backtest with stock needs the history of every period, not paths or some weekdays. Give it as recorded, "
@@ -168,7 +160,7 @@ def carry_stock(
     makers = [prepare, *(rival.prepare for rival in rivals.values() if rival.prepare is not None)]
     policies: dict[str, tuple[int, dict[str, Any]]] = {
         name: (makers.index(rival.prepare or prepare), {"risk": rival.risk or problem.risk})
-        for name, rival in rivals.items()
+        for name, rival in {"chosen": Rival(None, None), **rivals}.items()
     }
     policies |= {"risk_neutral": (0, {"risk": Mean(), "risk_limits": ()}), "order_up_to": (0, {})}
     makers = [with_horizon(each, walk.horizon) if isinstance(each, Pipeline) else each for each in makers]
@@ -193,22 +185,10 @@ def carry_stock(
             raise placed(error, f"No period could be planned. The first, {shown(label)}:")
         raise InputError(f"No tested period is among {setting('order_days')}. Test on more periods.")
 
-    names, scores = pd.Index(list(policies), name="policy"), walk.scores()
     ledgers = [Books(*each) for each in np.transpose(books, (1, 2, 0))]
-    profits = pd.DataFrame(np.transpose([each.profit for each in ledgers]), timeline.labels, names)
-    columns = pd.MultiIndex.from_product([names, walk.table.index])
-    return {
-        "summary": pd.DataFrame([_figures(problem, each, tail) for each in ledgers], index=names),
-        "promises": promises.promise_table(scores),
-        "differences": promises.difference_table(scores if "chosen" in scores else {}, profits, loss_sign(problem)),
-        "orders": pd.DataFrame(orders.reshape(len(steps), -1), timeline.labels, columns),
-        "profits": profits,
-        "tail": tail,
-        "failures": walk.failures,
-        "notes": (*notes, *_notes(walk)),
-        "warnings": tuple(map(Message, _doubts(walk))),
-        "corrected": walk.corrected,
-    }
+    figures = {policy: _figures(problem, each, tail) for policy, each in zip(policies, ledgers, strict=True)}
+    tables = result_tables(problem, timeline.labels, figures, orders, [each.profit for each in ledgers], walk.scores())
+    return {**tables, "failures": walk.failures, "notes": (*notes, *_notes(walk))}, list(_doubts(walk)), walk.corrected
 
 
 def _in_batches(task: Any, rows: list[int], executor: Executor | None) -> Iterator[list[Result]]:
@@ -234,18 +214,10 @@ def _opening_stock(problem: Problem) -> tuple[Lots, list[str]]:
 
 
 def _figures(problem: Problem, books: Any, tail: float) -> dict[str, float]:
-    risk, sold, expired = problem.risk, books.sold.sum(), books.expired.sum()
-    received, wanted = sold + expired + books.stock[-1], sold + books.lost.sum()
-    return {
-        "objective": risk.of_profit(books.profit) if problem.outcome == "profit" else risk.of_loss(books.regret),
-        "mean_profit": books.profit.mean(),
-        "cvar": CVaR(tail=tail).of_profit(books.profit),
-        "worst_profit": books.profit.min(),
-        "waste": expired / received if received else 0.0,
-        "fill_rate": sold / wanted if wanted else 1.0,
-        "lost_sales": books.lost.mean(),
-        "average_stock": books.stock.mean(),
-    }
+    sold, expired, lost = books.sold.sum(), books.expired.sum(), books.lost.sum()
+    shares = (expired, sold + expired + books.stock[-1]), (lost, sold + lost)
+    figures = policy_figures(problem, books.profit, books.regret, tail, *shares)
+    return figures | {"lost_sales": books.lost.mean(), "average_stock": books.stock.mean()}
 
 
 def _notes(walk: _Walk) -> Iterator[str]:

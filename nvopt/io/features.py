@@ -10,7 +10,7 @@ from nvopt.core.messages import setting
 from nvopt.core.text import counted, listed
 from nvopt.io.demand import read_periods
 from nvopt.io.reading.loading import load_table
-from nvopt.io.reading.options import DEMAND_ONLY, NONE, Options, Source
+from nvopt.io.reading.options import DEMAND_ONLY, Options, Source
 from nvopt.io.reading.roles import Layout
 from nvopt.io.reading.table import Column, Table
 from nvopt.io.reading.timeline import find_timeline
@@ -45,16 +45,11 @@ def read_features(source: Source, **options: Any) -> pd.DataFrame:
     features = [column for column in table.columns if column not in (when, *keys.values()) and column.kind != "empty"]
     frame = pd.DataFrame(data | {column.name: _values(table, column) for column in features})
     by = f" by {listed(column.name for column in (when, *keys.values()))}"
-    found = f"{counted(len(features), 'feature')} ({listed(column.name for column in features)}){by}"
-    frame.attrs["notes"] = table.notes.lines(f"{table.title}: {found}")
-    table.notes.warn()
-    return frame
+    return table.told(frame, f"{counted(len(features), 'feature')} ({listed(each.name for each in features)}){by}")
 
 
 def _key(table: Table, role: str) -> Column | None:
-    if (named := getattr(table.options, f"{role}_column")) is not None:
-        return None if named == NONE else table.find(f"{role}_column", named)
-    return next((column for column in table.columns if column.role == role), None)
+    return table.key(role, next((column for column in table.columns if column.role == role), None))
 
 
 def _values(table: Table, column: Column) -> Any:

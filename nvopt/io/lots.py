@@ -12,7 +12,7 @@ from nvopt.core.messages import setting
 from nvopt.core.text import counted, figure, listed, quoted
 from nvopt.io.reading import dates, vocabulary
 from nvopt.io.reading.loading import load_table
-from nvopt.io.reading.options import DEMAND_ONLY, NONE, Options, Source
+from nvopt.io.reading.options import DEMAND_ONLY, Options, Source
 from nvopt.io.reading.table import Column, Table
 from nvopt.io.reading.values import values_of
 from nvopt.io.sheets import unguarded
@@ -72,10 +72,7 @@ def read_lots(
     times = {name: _column(table, name, name, given) for name, given in (("arrives", arrives), ("expires", expires))}
     if item is None or quantity is None:
         what, option = ("items", "item_column") if item is None else ("quantities", "value")
-        raise InputError(
-            f"{table.title} has no column of {what}; its columns are {listed(each.name for each in table.columns)}. "
-            f"Name it with {setting(option, '...')}."
-        )
+        raise table.lacks(f"column of {what}", f"Name it with {setting(option, '...')}.")
     if not any(times.values()) and (dated := [each for each in table.columns if each.kind == "date"]):
         raise InputError(
             f"{table.title}: {quoted(dated[0].name)} could be the day of delivery or the last day of sale. Set "
@@ -91,10 +88,7 @@ def read_lots(
     if not _is_order_sheet(table):
         table.leave_out(each for each in table.columns if each not in (item, store, *used.values()))
     frame = pd.DataFrame(data)
-    found = f"{counted(len(frame), 'lot')}, {figure(frame['quantity'].sum())} units in all"
-    frame.attrs["notes"] = table.notes.lines(f"{table.title}: {found}")
-    table.notes.warn()
-    return frame
+    return table.told(frame, f"{counted(len(frame), 'lot')}, {figure(frame['quantity'].sum())} units in all")
 
 
 def joined_lots(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -107,10 +101,11 @@ def joined_lots(tables: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _key(table: Table, role: str) -> Column | None:
-    if (named := getattr(table.options, f"{role}_column")) is not None:
-        return None if named == NONE else table.joined(f"{role}_column", named)[0]
-    found = [column for column in table.columns if column.role == role and column.kind != "empty"]
-    return max(found, key=lambda each: len(table.options.products.intersection(each.names()[1])), default=None)
+    found, known = (
+        [each for each in table.columns if each.role == role and each.kind != "empty"],
+        table.options.products,
+    )
+    return table.key(role, max(found, key=lambda each: len(known.intersection(each.names()[1])), default=None))
 
 
 def _is_order_sheet(table: Table) -> bool:

@@ -28,7 +28,7 @@ from nvopt.io.reading.files import read_file
 from nvopt.io.reading.frames import read_parquet
 from nvopt.io.reading.loading import load_table
 from nvopt.io.reading.notes import Notes
-from nvopt.io.reading.options import NONE, Options, Source
+from nvopt.io.reading.options import Options, Source
 from nvopt.io.reading.roles import best_named
 from nvopt.io.reading.table import Column, Table
 from nvopt.io.reading.values import values_of
@@ -124,9 +124,7 @@ def _series(pairs: Pairs, title: str, notes: Notes) -> pd.Series:
     names = [name for name, _ in pairs]
     distinct(f"The names in {title}", names)
     orders = pd.Series([order for _, order in pairs], index=pd.Index(names, name="item"), name="order", dtype=float)
-    orders.attrs["notes"] = notes.lines(f"{title}: {counted(len(names), 'order')} ({listed(names, 3)})")
-    notes.warn()
-    return orders
+    return notes.told(orders, f"{title}: {counted(len(names), 'order')} ({listed(names, 3)})")
 
 
 def _from_json(data: bytes, title: str) -> Pairs:
@@ -254,23 +252,15 @@ def _columns(table: Table) -> tuple[list[Column], Column]:
         raise InputError(f"`value` must name the one column of quantities, not {listed(options.value)}.")
     quantity = None if options.value is None else table.find("value", options.value)
     free = [column for column in table.columns if column is not quantity]
-    if options.item_column is None:
-        named = [column for column in free if column.role == "item" and not column.blank.all()]
-        texts = [column for column in free if column.kind == "text" and column.role in (None, "index")]
-        item = best_named(table, named or texts or [column for column in free[:1] if len(table.columns) == 2])
-    else:
-        item = table.joined("item_column", options.item_column)[0]
+    named = [column for column in free if column.role == "item" and not column.blank.all()]
+    texts = [column for column in free if column.kind == "text" and column.role in (None, "index")]
+    item = table.key("item", best_named(table, named or texts or free[: len(table.columns) == 2]))
     if item is None or item.role == "date":
-        raise InputError(
-            f"{table.title} has no column of names; its columns are {listed((c.name for c in table.columns), 15)}. "
-            f"Give a row for each item, with its name and its order, or set {setting('item_column', '...')}."
-        )
+        remedy = f"Give a row for each item, with its name and its order, or set {setting('item_column', '...')}."
+        raise table.lacks("column of names", remedy)
     free = [column for column in free if column is not item]
-    if options.store_column is None:
-        stores = [column for column in free if column.role == "store" or column.header == "problem"]
-        store = next((column for column in stores if not column.blank.all()), None)
-    else:
-        store = None if options.store_column.lower() == NONE else table.find("store_column", options.store_column)
+    stores = [column for column in free if column.role == "store" or column.header == "problem"]
+    store = table.key("store", next((column for column in stores if not column.blank.all()), None))
     free = [column for column in free if column is not store]
     return [item] if store is None else [store, item], quantity or _quantity(table, free)
 
@@ -285,9 +275,9 @@ def _quantity(table: Table, free: list[Column]) -> Column:
         found = [column for column in usable if column.kind == "number" and column.role in (None, "amount")]
         found = [column for column in found if not column.has_currency and not vocabulary.is_code(column.header)]
         if len(found) == 1 and found[0].header:
-            table.notes.doubt(
+            table.doubt(
                 "order",
-                f"{table.title}: {quoted(found[0].name)} was taken for the units to order. Set "
+                f"{quoted(found[0].name)} was taken for the units to order. Set "
                 f"{setting('value', found[0].name)} to confirm it, or name another column.",
             )
     if len(found) == 1:
@@ -297,7 +287,4 @@ def _quantity(table: Table, free: list[Column]) -> Column:
             f"{table.title}: any of {listed(column.name for column in found)} could be the order. Choose one, as in "
             f"{setting('value', found[0].name)}."
         )
-    raise InputError(
-        f"{table.title} has no column of orders; its columns are {listed((c.name for c in table.columns), 15)}. "
-        f"Call it `order`, or set {setting('value', '...')}."
-    )
+    raise table.lacks("column of orders", f"Call it `order`, or set {setting('value', '...')}.")

@@ -1,12 +1,10 @@
 """The tables of recipes, products, substitutes and transfer costs, as people save them."""
 
-import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nvopt.core.checks import Floats
 from nvopt.core.errors import InputError
 from nvopt.core.messages import setting
 from nvopt.core.text import counted, listed, quoted
@@ -16,7 +14,7 @@ from nvopt.io.reading.loading import load_table
 from nvopt.io.reading.numbers import MERGED
 from nvopt.io.reading.options import Options, Source
 from nvopt.io.reading.table import Column, Table
-from nvopt.io.reading.values import values_of
+from nvopt.io.reading.values import amounts_of, shares_of, values_of
 from nvopt.io.sheets import unguarded
 
 # For each field, its headers as `vocabulary.key` spells them. An earlier field, and an earlier header, choose first.
@@ -59,7 +57,7 @@ def read_recipes(source: Source, **options: Any) -> pd.DataFrame:
     if not {"product", "item"} <= fields.keys():
         priced = [each for each in table.columns if field_of(each.header) or vocabulary.is_total(each.header)]
         amounts = _matrix(table, "product", "`product`, `item` and `amount`", priced).fillna(0.0)
-        return _told(amounts, table, f"{counted(len(amounts), 'recipe')} of {listed(amounts.columns, 3)}")
+        return table.told(amounts, f"{counted(len(amounts), 'recipe')} of {listed(amounts.columns, 3)}")
     _complete(table, fields, "amount")
     rows = _rows(table, fields, ("product", "item"), continued=True)
     if (blank := rows["amount"].isna()).any():
@@ -71,7 +69,7 @@ def read_recipes(source: Source, **options: Any) -> pd.DataFrame:
                 "every amount in the unit in which its item is bought."
             )
     amounts = rows.pivot_table("amount", "product", "item", sort=False, fill_value=0.0)
-    return _told(amounts, table, f"{counted(len(amounts), 'recipe')} of {listed(amounts.columns, 3)}")
+    return table.told(amounts, f"{counted(len(amounts), 'recipe')} of {listed(amounts.columns, 3)}")
 
 
 def read_substitution(source: Source, **options: Any) -> pd.DataFrame:
@@ -89,7 +87,7 @@ def read_substitution(source: Source, **options: Any) -> pd.DataFrame:
         rows = shares.reset_index(names="").melt("").set_axis(["wanted", "instead", "share"], axis="columns")
         rows = rows[(rows["share"].fillna(0) != 0) & (rows["wanted"] != rows["instead"])]
         table.notes.understood.append("each row is wanted, and each column taken instead")
-    return _told(rows, table, f"{counted(len(rows), 'pair')} of substitutes")
+    return table.told(rows, f"{counted(len(rows), 'pair')} of substitutes")
 
 
 def read_transfer_costs(source: Source, **options: Any) -> pd.DataFrame:
@@ -107,7 +105,7 @@ def read_transfer_costs(source: Source, **options: Any) -> pd.DataFrame:
     }
     if one_way := sum((end, start) not in routes for start, end in routes):
         table.notes.understood.append(f"{one_way:,} with no way back")
-    return _told(rows, table, counted(len(routes), "route"))
+    return table.told(rows, counted(len(routes), "route"))
 
 
 def _fields(table: Table, headers: dict[str, str]) -> dict[str, Column]:
@@ -125,10 +123,7 @@ def _complete(table: Table, fields: dict[str, Column], needed: str = "") -> None
     numbers = [column for column in rest if column.kind == "number" and not _only_counts(column)]
     if needed and needed not in fields:
         if len(numbers) != 1 or (numbers[0].role == "money") != (needed == "cost"):
-            raise InputError(
-                f"{table.title} has no `{needed}` column; its columns are "
-                f"{listed(column.name for column in table.columns)}. Add it, or give it that header."
-            )
+            raise table.lacks(f"`{needed}` column", "Add it, or give it that header.")
         fields[needed] = numbers.pop()
     for column in numbers:
         raise InputError(
@@ -146,11 +141,11 @@ def _rows(table: Table, fields: dict[str, Column], keys: tuple[str, ...], *, con
             named = ~column.blank & (column.cells.text != MERGED)[column.codes]
             column = column.take(np.maximum.accumulate(np.arange(len(table)) * named))
         if field in keys:
-            data[field] = _names(table, column, field if field in ("product", "item", "store") else "name")
+            data[field] = table.labels(column, field if field in ("product", "item", "store") else "name")
         elif field == "unit":
             data[field] = [column.text(row) for row in range(len(table))]
         else:
-            data[field] = _shares(table, column) if field == "share" else _amounts(table, column)
+            data[field] = shares_of(table, column) if field == "share" else amounts_of(table, column, field)
         if field != column.header:
             table.notes.understood.append(f"{quoted(column.name)} as `{field}`")
     rows = pd.DataFrame(data)
@@ -175,7 +170,7 @@ def _matrix(table: Table, what: str, headers: str, unwanted: Any = ()) -> pd.Dat
                 f"{table.title} has the columns {listed(each.name for each in table.columns)}. Give it the headers "
                 f"{headers}, or else a {what} in each row's first cell and only numbers beside it."
             )
-    names = pd.Index(_names(table, first, what), dtype=object)
+    names = pd.Index(table.labels(first, what), dtype=object)
     across = pd.Index([unguarded(column.header) for column in others], dtype=object)
     for labels in (names, across):
         if labels.has_duplicates:
@@ -190,31 +185,3 @@ def _matrix(table: Table, what: str, headers: str, unwanted: Any = ()) -> pd.Dat
 def _only_counts(column: Column) -> bool:
     """Whether it is row numbers, such as pandas writes."""
     return column.role == "index" or (not column.header and column.position == 0 and column.kind == "number")
-
-
-def _names(table: Table, column: Column, what: str) -> list[str]:
-    codes, names = table.names(column, what)
-    return [unguarded(names[code]) if table.separator else names[code] for code in codes]
-
-
-def _signed(column: Column) -> Any:
-    return np.array(["%" in text for text in column.cells.text], dtype=bool)[column.codes]
-
-
-def _shares(table: Table, column: Column) -> Floats:
-    values, signed = values_of(table, column), _signed(column)
-    if re.search(r"%|per ?cent|pct", column.header.lower()) and (values[~signed] > 1).any():
-        return np.where(signed, values, values / 100)
-    return values
-
-
-def _amounts(table: Table, column: Column) -> Floats:
-    if (signed := _signed(column)).any() or "%" in column.header:
-        raise InputError(f"{table.place(int(signed.argmax()), column)} is in per cent. Give the amount itself.")
-    return values_of(table, column)
-
-
-def _told(frame: pd.DataFrame, table: Table, found: str) -> pd.DataFrame:
-    frame.attrs["notes"] = table.notes.lines(f"{table.title}: {found}")
-    table.notes.warn()
-    return frame

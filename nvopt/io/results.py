@@ -19,20 +19,9 @@ from nvopt.core.plan import Plan, plain
 from nvopt.core.text import listed, quoted
 from nvopt.evaluation.breakdown import driving_records, goes_beyond_items
 from nvopt.io.breakdown import breakdown_sheets, recourse_settings
-from nvopt.io.orders import FORMAT, FORMAT_VERSION, read_orders
+from nvopt.io.orders import FORMAT, FORMAT_VERSION
 from nvopt.io.sheets import Rows, as_csv, as_workbook, rows_of
 from nvopt.risk.measure import RiskMeasure
-
-__all__ = [
-    "FORMAT_VERSION",
-    "PLAN_SUFFIXES",
-    "TABLE_SUFFIXES",
-    "check_output",
-    "plan_document",
-    "read_orders",
-    "save_plan",
-    "save_table",
-]
 
 TABLE_SUFFIXES = (".csv", ".xlsx")
 PLAN_SUFFIXES = (*TABLE_SUFFIXES, ".json")
@@ -111,6 +100,12 @@ def save_table(frame: pd.DataFrame | pd.Series, path: PathLike, *, inputs: Itera
     rows = rows_of(frame.to_frame() if isinstance(frame, pd.Series) else frame)
     name = "orders" if "order" in rows[0] else "table"
     write_bytes(path, as_csv(rows) if suffix == ".csv" else as_workbook({name: rows}), inputs)
+
+
+def save_document(path: PathLike, settings: Any, document: Mapping[str, Any], inputs: Iterable[PathLike]) -> None:
+    """Any other decision as JSON, from which ``read_orders`` can read its orders."""
+    head = {"format_version": FORMAT_VERSION, "nvopt_version": nvopt.__version__, "settings": settings}
+    write_bytes(path, (json.dumps(head | dict(document), indent=2) + "\n").encode(), inputs)
 
 
 def plan_document(plan: Plan, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:

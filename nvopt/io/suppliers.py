@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from nvopt.core.errors import InputError, placed
+from nvopt.core.errors import InputError, located
 from nvopt.core.suppliers import COLUMN, TERMS, terms_table
 from nvopt.core.text import counted, listed, quoted, suggestion
 from nvopt.io.reading import vocabulary
 from nvopt.io.reading.loading import load_table
 from nvopt.io.reading.options import Options, Source
 from nvopt.io.reading.table import Column, Table
-from nvopt.io.reading.values import values_of
+from nvopt.io.reading.values import amounts_of
 
 _SHEET_WORDS = ("suppliers", "supplier", "vendors", "lieferanten", "terms")
 _HEADERS = {
@@ -70,19 +70,12 @@ def read_suppliers(
     fields = _fields(table)
     codes, names = table.names(fields.pop(COLUMN), COLUMN)
     for field, column in fields.items():
-        if signed := [row for row in range(len(table)) if "%" in column.text(row) + column.header]:
-            raise InputError(f"{table.place(signed[0], column)} is in per cent, but `{field}` is an amount. Give that.")
         if field != column.header:
             table.notes.understood.append(f"{quoted(column.name)} as {quoted(field)}")
-    amounts = {field: values_of(table, column) for field, column in fields.items()}
-    try:
+    amounts = {field: amounts_of(table, column, field) for field, column in fields.items()}
+    with located(f"{table.title}:"):
         terms = terms_table(pd.DataFrame(amounts, index=[names[code] for code in codes]))
-    except InputError as error:
-        raise placed(error, f"{table.title}:") from None
-    summary = f"{table.title}: {counted(len(terms), 'supplier')} ({listed(terms.index, 3)})"
-    terms.attrs["notes"] = table.notes.lines(summary)
-    table.notes.warn()
-    return terms
+    return table.told(terms, f"{counted(len(terms), 'supplier')} ({listed(terms.index, 3)})")
 
 
 def _fields(table: Table) -> dict[str, Column]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nvopt.core.checks import Floats
-from nvopt.core.errors import InputError, warn
+from nvopt.core.errors import InputError, warned
 from nvopt.core.plan import Plan, figures_of, orders_of
 from nvopt.core.problem import bad_tail_of, loss_sign, table_of, variant_of
 from nvopt.core.text import figure, percent
@@ -52,8 +52,7 @@ def plot_profit(plan: Plan, ax: "Axes | None" = None, *, neutral: Plan | None = 
     """
     style.require_matplotlib()
     neutral, remarks = comparison(style.expect(plan, Plan, _SOURCE), neutral)
-    for remark in remarks:
-        warn(remark)
+    warned(remarks)
     return draw_profit(plan, neutral, style.axes(ax))
 
 

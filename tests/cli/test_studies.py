@@ -11,7 +11,7 @@ import pytest
 import nvopt as nv
 from nvopt.cli.commands import COMMANDS
 from nvopt.cli.parser import flags_of
-from nvopt.evaluation import cross_check, utility_check
+from nvopt.evaluation import cross_check, grid_witness
 from tests.cli.test_solve import CHAIN, ONE
 from tests.shared import ROOT
 
@@ -79,7 +79,7 @@ def test_check_catches_a_utility_order_that_is_not_the_best(nvopt, monkeypatch):
     def held_down(problem, utility):
         return nv.solve_utility(problem.replace(items=problem.items.assign(max_order=90)), utility)
 
-    monkeypatch.setattr(utility_check, "solve_utility", held_down)
+    monkeypatch.setattr(grid_witness, "solve_utility", held_down)
     ran = nvopt("check @/models/papers/dalalah.toml")
     assert (ran.code, "1 of 2 comparisons disagree" in ran.out) == (1, True)
 

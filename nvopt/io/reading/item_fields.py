@@ -8,16 +8,14 @@ import numpy as np
 import pandas as pd
 
 from nvopt.core.errors import InputError
-from nvopt.core.items import FIELDS, IN_DAYS, store_rows
+from nvopt.core.items import FIELDS, IN_DAYS, TIMING, store_rows
 from nvopt.core.messages import cited, setting
 from nvopt.core.text import counted, listed, nearest, quoted, suggestion
 from nvopt.io.reading import vocabulary
 from nvopt.io.reading.numbers import FAULTS
-from nvopt.io.reading.options import NONE
 from nvopt.io.reading.roles import best_named
 from nvopt.io.reading.table import Column, Table
-from nvopt.io.reading.values import values_of
-from nvopt.io.sheets import unguarded
+from nvopt.io.reading.values import amounts_of, shares_of, values_of
 
 _OTHER_NAMES = {
     "price": "sellingprice sellprice saleprice salesprice retailprice retail listprice menuprice rrp preis "
@@ -48,7 +46,6 @@ _OTHER_UNIT = re.compile(
     r"\b(?:cents?|ct|pence|thousands?|0{3}s?)\b|(?:\bper |\bpro |/ ?)(?!unit|item|piece|pc|st|ea)\w+"
 )
 _FOR_EVER = ("inf", "infinite", "infinity", "∞", "never", "forever", "for ever", "unlimited")
-_PERIODS = ("lead_time", "shelf_life", "review_period")
 _DAYS = re.compile(r"(?<![a-z])(?:d|days?|tagen?|jours?|d[ií]as?)(?![a-z])")
 _SHARES = ("backorder_rate", "min_service_level", "min_fill_rate")
 
@@ -67,8 +64,8 @@ class ItemColumns:
         self.table, self.supplied, self.optional = table, set(supplied), set(optional)
         self.fields = {field: table.find("columns", header) for field, header in _pairs(columns).items()}
         self.free = [column for column in table.columns if column not in self.fields.values()]
-        self.store = self._key("store", table.options.store_column)
-        self.item = self._key("item", table.options.item_column)
+        self.store = self._key("store")
+        self.item = self._key("item")
         self._find_fields()
         if table.options.item_column is None and self.item is None:
             texts = [column for column in self.free if column.kind == "text" and column.role in (None, "index")]
@@ -81,11 +78,9 @@ class ItemColumns:
         self.extras = [column for column in self.extras if column.kind != "empty"]
         table.leave_out(column for column in unused if column not in self.extras)
 
-    def _key(self, role: str, name: str | tuple[str, ...] | None) -> Column | None:
-        if name is None:
-            column = best_named(self.table, [each for each in self.free if each.role == role and each.kind != "empty"])
-        else:
-            column = None if name == NONE else self.table.joined(f"{role}_column", name)[0]
+    def _key(self, role: str) -> Column | None:
+        called = [each for each in self.free if each.role == role and each.kind != "empty"]
+        column = self.table.key(role, best_named(self.table, called))
         self.free = [other for other in self.free if other is not column]
         return column
 
@@ -106,25 +101,20 @@ class ItemColumns:
             self.free.remove(found[0])
         for field in ("price", "cost"):
             if field not in self.fields.keys() | self.supplied:
-                names = [column.name for column in table.columns]
                 near = nearest(field, [column.name for column in self.free]) or "..."
                 if field in self.optional and near == "..." and not any(each.role == "money" for each in self.free):
                     continue
-                raise InputError(
-                    f"{table.title} has no `{field}` column; its columns are {listed(names, 15)}. Add it, or name it, "
-                    f"as in {setting('columns', [f'{field}={near}'])}."
-                )
+                remedy = f"Add it, or name it, as in {setting('columns', [f'{field}={near}'])}."
+                raise table.lacks(f"`{field}` column", remedy)
 
     def frame(self, rows: Any = slice(None), demand_names: Iterable[str] = (), noun: str = "item") -> pd.DataFrame:
         """The items in ``rows``. The names in the demand serve where there is one item, without a name."""
         table = self.table.part(rows)
         keys = {
-            what: _each(*table.names(column.take(rows), what))
+            what: table.labels(column.take(rows), what)
             for what, column in (("store", self.store), ("product", self.item))
             if column is not None
         }
-        if table.separator:  # as nvopt writes a name that a spreadsheet would run
-            keys = {what: list(map(unguarded, labels)) for what, labels in keys.items()}
         names = ["/".join(parts) for parts in zip(*keys.values(), strict=True)]
         if not keys:
             if len(table) > 1:
@@ -159,13 +149,9 @@ class ItemColumns:
         frame = pd.DataFrame(data | (keys if self.store is not None else {}), index=index)
         frame.attrs["notes"] = table.notes.lines(f"{table.title}: {counted(len(names), noun)} ({listed(names, 3)})")
         in_days = {field for column, field in labels.items() if _DAYS.search(column.header.lower())}
-        if days := [field for field in _PERIODS if field in in_days]:
+        if days := [field for field in TIMING if field in in_days]:
             frame.attrs[IN_DAYS] = days
         return frame
-
-
-def _each(codes: Any, names: list[str]) -> list[str]:
-    return [names[code] for code in codes]
 
 
 def field_of(header: str) -> str | None:
@@ -191,26 +177,14 @@ def _pairs(columns: Mapping[str, str] | Iterable[str] | None) -> dict[str, str]:
 
 
 def _field(table: Table, column: Column, field: str) -> Any:
-    if field in _PERIODS:
-        return _periods(table, column, field)
-    values = values_of(table, column)
-    signed = np.array(["%" in text for text in column.cells.text], dtype=bool)[column.codes]
-    in_per_cent = bool(re.search(r"%|\b(?:per ?cent|pct)\b", column.header.lower()))
-    if field not in _SHARES and (signed.any() or (in_per_cent and not re.search(r"\d ?%", column.header))):
-        raise InputError(
-            f"{table.place(int(signed.argmax()), column)} is in per cent, but `{field}` is an amount, not a share. "
-            "Give the amount itself."
-        )
-    if field in _SHARES and in_per_cent and (values[~signed] > 1).any():
-        return np.where(signed, values, values / 100)  # a cell with its own sign is a share already
-    return values
+    if field in _SHARES:
+        return shares_of(table, column)
+    return (_periods if field in TIMING else amounts_of)(table, column, field)
 
 
 def _periods(table: Table, column: Column, field: str) -> Any:
     if re.search(r"week|month|hour|year", column.header.lower()):
-        table.notes.doubt(
-            field, f"{table.title}: {quoted(column.name)} was read as a count of the demand's own periods, unconverted."
-        )
+        table.doubt(field, f"{quoted(column.name)} was read as a count of the demand's own periods, unconverted.")
     endless = np.array([text.lower() in _FOR_EVER for text in column.cells.text], dtype=bool)[column.codes]
     values = np.full(len(endless), np.inf)
     values[~endless] = values_of(table.part(~endless), column.take(~endless), remedy="Give a count of periods.")
@@ -239,7 +213,7 @@ def _extra(table: Table, column: Column, label: str) -> Any:
             return values.astype(int) if (np.abs(values) < 2**53).all() and not (values % 1).any() else values
     except InputError as error:
         table.notes.doubt(f"extra {label}", f"{cited(error).strip()} Until then the column is text.")
-    return [name or None for name in _each(codes, names)]
+    return [names[code] or None for code in codes]
 
 
 def for_stores(items: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """What a reader has to tell its user."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from nvopt.core.errors import warn
 from nvopt.core.text import figure
@@ -40,6 +41,11 @@ class Notes:
         """One line of what was understood and, if need be, one of what was left out."""
         lines = ["; ".join([summary, *dict.fromkeys(self.understood)]) + "."]
         return [*lines, f"Left out: {'; '.join(self.left_out)}."] if self.left_out else lines
+
+    def told(self, frame: Any, summary: str) -> Any:
+        frame.attrs["notes"] = self.lines(summary)
+        self.warn()
+        return frame
 
     def warn(self) -> None:
         for topic, message in self.doubts.items():

@@ -106,10 +106,7 @@ def _parts(layout: Layout) -> dict[str, Layout]:
         for column in layout.values:
             columns.setdefault(column.header.partition("/")[0], []).append(column)
         return {store: dataclasses.replace(layout, values=own).take(slice(None)) for store, own in columns.items()}
-    names = listed((column.name for column in layout.table.columns), 12)
-    raise InputError(
-        f"{layout.table.title} has no store column; its columns are {names}. Name it with {setting('by', '...')}."
-    )
+    raise layout.table.lacks("store column", f"Name it with {setting('by', '...')}.")
 
 
 def _stocked(products: pd.DataFrame, demand: Scenarios, store: str, notes: Notes) -> pd.DataFrame:

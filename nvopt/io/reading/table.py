@@ -19,7 +19,8 @@ from nvopt.io.reading import vocabulary
 from nvopt.io.reading.cells import Cells, as_text, clean_name
 from nvopt.io.reading.notes import Notes
 from nvopt.io.reading.numbers import FAULTS, FLAGS
-from nvopt.io.reading.options import Options
+from nvopt.io.reading.options import NONE, Options
+from nvopt.io.sheets import unguarded
 
 _SAMPLE = 400
 _ROUNDED_CODE = re.compile(r"\d[.,]\d+E\+\d\d")
@@ -67,6 +68,11 @@ class Column:
     @property
     def blank(self) -> Flags:
         return self.cells.blank[self.codes]
+
+    @property
+    def in_per_cent(self) -> Flags:
+        """The rows whose cell has a per cent sign."""
+        return np.array(["%" in text for text in self.cells.text], dtype=bool)[self.codes]
 
     def text(self, row: int) -> str:
         return as_text(self.cells.values[self.codes[row]])
@@ -173,6 +179,24 @@ class Table:
 
     def doubt(self, topic: str, message: str) -> None:
         self.notes.doubt(topic, f"{self.title}: {message}")
+
+    def told(self, frame: Any, found: str) -> Any:
+        """A reader's result, with what was ``found`` as its notes. The doubts are issued."""
+        return self.notes.told(frame, f"{self.title}: {found}")
+
+    def lacks(self, what: str, remedy: str) -> InputError:
+        headers = listed((column.name for column in self.columns), 15)
+        return InputError(f"{self.title} has no {what}; its columns are {headers}. {remedy}")
+
+    def key(self, role: str, guess: Column | None) -> Column | None:
+        """The column that the role's option names, none if it says so, and the ``guess`` without the option."""
+        named = getattr(self.options, option := f"{role}_column")
+        return guess if named is None else None if named == NONE else self.joined(option, named)[0]
+
+    def labels(self, column: Column, what: str) -> list[str]:
+        """Each row's name. In a text file, one that a spreadsheet would run may be guarded, as nvopt writes it."""
+        codes, names = self.names(column, what)
+        return [unguarded(names[code]) if self.separator else names[code] for code in codes]
 
     def excluding(self, column: Column, *texts: str) -> str:
         """The option that leaves out the rows with these cells, as well as those that are left out already."""

@@ -1,5 +1,7 @@
 """A column's numbers, under the decimal mark that its table proves."""
 
+import re
+
 import numpy as np
 
 from nvopt.core.checks import Floats
@@ -37,6 +39,24 @@ def values_of(table: Table, column: Column, *, flags: bool = False, remedy: str 
         more = f", nor are {count - 1:,} more in that column" if count > 1 else ""
         raise InputError(f"{table.place(row, column)}: {column.shown(row)} is not a number{under}{more}. {remedy}")
     return values
+
+
+def shares_of(table: Table, column: Column) -> Floats:
+    """Under a header that says so, plain numbers are per cent. A cell with its own sign is a share already."""
+    values, signed = values_of(table, column), column.in_per_cent
+    says_so = re.search(r"%|per ?cent|pct", column.header.lower()) and (values[~signed] > 1).any()
+    return np.where(signed, values, values / 100) if says_so else values
+
+
+def amounts_of(table: Table, column: Column, field: str) -> Floats:
+    """A rate in the header, as in `Price incl. 7% VAT`, leaves the cells amounts."""
+    header, signed = column.header.lower(), column.in_per_cent
+    if signed.any() or (re.search(r"%|\b(?:per ?cent|pct)\b", header) and not re.search(r"\d ?%", header)):
+        raise InputError(
+            f"{table.place(int(signed.argmax()), column)} is in per cent, but `{field}` is an amount, not a share. "
+            "Give the amount itself."
+        )
+    return values_of(table, column)
 
 
 def _mark(table: Table, column: Column, row: int) -> str:
