@@ -13,6 +13,7 @@ from nvopt.config.reading import FILE_FORM
 from nvopt.config.script import ScriptFunction
 from nvopt.config.settings import Tree, named, picked, require
 from nvopt.config.values import names
+from nvopt.core.checks import choice
 from nvopt.core.errors import InputError
 from nvopt.core.messages import section
 from nvopt.core.text import listed, quoted, suggestion
@@ -28,7 +29,6 @@ _CURVES: dict[str, Any] = {
     "power": curves.PowerCurve,
     "exponential": curves.ExponentialCurve,
 }
-_FORMS = {"additive": curves.AdditiveDemand, "multiplicative": curves.MultiplicativeDemand}
 
 
 def pricing_arguments(model: Model) -> dict[str, Any]:
@@ -45,10 +45,9 @@ def _stated(model: Model, keys: Tree) -> curves.PricedDemand:
             f"Pricing needs {named(f'pricing.{missing[0]}')}: demand is a curve of the price and noise, in an additive "
             f"or a multiplicative form. Or fit them to past prices and sales, with {named('pricing.fit')}."
         )
-    if keys["form"] not in _FORMS:
-        raise InputError(f"`form` is {quoted(keys['form'])}. {suggestion(keys['form'], _FORMS)}")
+    choice("`form`", keys["form"], curves.FORMS)
     noise = keys["noise"]
-    return _FORMS[keys["form"]](
+    return curves.FORMS[keys["form"]](
         _curve(keys["curve"]), noise["values"] if noise.keys() == {"values"} else distribution_of(noise)
     )
 

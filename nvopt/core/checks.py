@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from nvopt.core.text import listed, quoted, suggestion
 Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+_Record = TypeVar("_Record", bound=tuple)
 
 
 def number(
@@ -89,6 +90,11 @@ def distinct(what: str, names: Iterable[object]) -> None:
     repeated = [name for name, count in Counter(map(str, names)).items() if count > 1]
     if repeated:
         raise InputError(f"{what} repeat: {listed(repeated)}. Give each its own name, or merge them.")
+
+
+def joined(*parts: _Record) -> _Record:
+    """Named tuples of arrays as one, field by field."""
+    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:

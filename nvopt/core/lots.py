@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from nvopt.core.calendar import Calendar, one_date, shown
-from nvopt.core.checks import Floats, Integers, distinct, number
+from nvopt.core.checks import Floats, Integers, distinct, joined, number
 from nvopt.core.errors import InputError
 from nvopt.core.inputs import as_pandas
 from nvopt.core.items import ItemTable, as_name
@@ -31,10 +31,6 @@ class Lots(NamedTuple):
     @classmethod
     def none(cls) -> "Lots":
         return cls(np.zeros(0, dtype=np.intp), *np.zeros((3, 0)))
-
-    @classmethod
-    def joined(cls, *parts: "Lots") -> "Lots":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def layers(self) -> Iterator["Lots"]:
         """The lots in the order of sale: every item's first to expire, then every item's second, and so on."""
@@ -100,17 +96,17 @@ def placed_lots(frame: pd.DataFrame | None, table: ItemTable, calendar: Calendar
             "are added up. If they are the same stock, remove one."
         )
     kept = (last >= 0) & (quantity > 0)
-    return Lots.joined(own, Lots(item[kept], quantity[kept], np.maximum(first[kept], 0), last[kept]))
+    return joined(own, Lots(item[kept], quantity[kept], np.maximum(first[kept], 0), last[kept]))
 
 
 def _items(frame: pd.DataFrame, table: ItemTable) -> Integers:
     positions = {str(name): position for position, name in enumerate(table.names)}
     names = [str(as_name(name)) for name in frame["item"].tolist()]
     if "store" in frame:
-        joined = (f"{as_name(store)}/{name}" for store, name in zip(frame["store"], names, strict=True))
+        both_parts = (f"{as_name(store)}/{name}" for store, name in zip(frame["store"], names, strict=True))
         has_stores = frame["store"].nunique() > 1
         names = [
-            name if name in positions and not has_stores else both for name, both in zip(names, joined, strict=True)
+            name if name in positions and not has_stores else both for name, both in zip(names, both_parts, strict=True)
         ]
     for row, name in enumerate(names):
         if name not in positions:

@@ -19,9 +19,8 @@ from nvopt.core.stock import Stock, carries_stock, over_time, unit_doubts
 from nvopt.core.suppliers import COLUMN, Suppliers, terms_table
 from nvopt.core.text import figure, listed, nearest, percent, quoted, suggestion
 from nvopt.profit.recourse.network import Network, Recourse, bought_items, checked_recourse, network_for, products_of
-from nvopt.risk.measure import RiskMeasure, steps_of
+from nvopt.risk.measure import RiskMeasure, bad_tail, steps_of
 from nvopt.risk.spectra import Mean
-from nvopt.risk.tail import bad_tail
 
 OUTCOMES = ("profit", "regret")
 _NEUTRAL = Mean()

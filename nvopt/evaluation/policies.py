@@ -1,6 +1,5 @@
 """The policies that a backtest compares: their orders for one period, and what those orders then earn."""
 
-import dataclasses
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
@@ -9,7 +8,6 @@ import pandas as pd
 
 from nvopt.core.checks import Floats, Integers
 from nvopt.core.errors import warned
-from nvopt.core.items import ItemTable
 from nvopt.core.plan import orders_of, outcomes_of
 from nvopt.core.problem import Problem, loss_sign, table_of, variant_of
 from nvopt.core.provenance import Origin
@@ -76,7 +74,9 @@ class Walk:
             plans.append(solve(variant_of(day, demand=demand, risk=risk or day.risk), **self.options))
         plans.append(chosen if day.risk == Mean() and not day.risk_limits else solve(neutral, **self.options))
         promised = [promises.promise_of(plan, self.tail, self.yardstick) for plan in plans]
-        items = _with_service_as_floors(day)
+        items = table_of(day)
+        if any(item.min_service_level or item.min_fill_rate for item in items.items):
+            items = Instance(day).rules.as_floors(items)
         alike = np.flatnonzero(self.phases[:row] == self.phases[row])
         guesses = (
             values_of(day.demand) @ day.demand.probabilities,
@@ -94,19 +94,6 @@ class Walk:
             Origin.CORRECTED in origin_of(day.demand),
             [plan.variables if isinstance(outcomes_of(plan), ExtendedOutcomes) else None for plan in plans],
         )
-
-
-def _with_service_as_floors(day: Problem) -> ItemTable:
-    """Service targets would mean something else on one guess of demand, so they become the orders they call for."""
-    table = table_of(day)
-    if not any(item.min_service_level or item.min_fill_rate for item in table.items):
-        return table
-    least = np.maximum.reduce(list(Instance(day).rules.floors.values()))
-    items = [
-        dataclasses.replace(item, min_order=float(floor), min_service_level=0.0, min_fill_rate=0.0)
-        for item, floor in zip(table.items, least, strict=True)
-    ]
-    return ItemTable(items, table.extras)
 
 
 def realised(

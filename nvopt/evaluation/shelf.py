@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from nvopt.core.checks import Floats, Integers
+from nvopt.core.checks import Floats, Integers, joined
 from nvopt.core.items import ItemTable
 from nvopt.core.lots import Lots
 from nvopt.core.problem import Problem, stock_of, table_of, variant_of
@@ -57,7 +57,7 @@ class Shelf:
         placed = Lots(new, (orders * yields)[new], self.lead[new], (self.lead + self.life - 1)[new])
         self._hoped.append((new, placed.first, (orders * (usual_yields - yields))[new]))
         lost, expired, held, kept = demand.copy(), np.zeros(len(table)), np.zeros(len(table)), [Lots.none()]
-        for item, quantity, first, last in Lots.joined(self.lots, placed).layers():
+        for item, quantity, first, last in joined(self.lots, placed).layers():
             sold = np.where(first > 0, 0, np.minimum(quantity, lost[item]))
             lost[item] -= sold
             rest = quantity - sold
@@ -65,7 +65,7 @@ class Shelf:
             held[item] += rest * ((first == 0) & (last > 0))
             stays = (last > 0) & ((rest > 0) | (first > 0))
             kept.append(Lots(item[stays], rest[stays], np.maximum(first[stays] - 1, 0), last[stays] - 1))
-        self.lots = Lots.joined(*kept)
+        self.lots = joined(*kept)
         self._hoped = [
             (items, due - 1, errors) for items, due, errors in self._hoped if (due > 1).any() and errors.any()
         ]

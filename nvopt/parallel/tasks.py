@@ -33,7 +33,7 @@ def check_solve_options(options: Mapping[str, Any]) -> None:
     for name in options:
         if name not in _SOLVE_OPTIONS:
             raise InputError(f"There is no option {quoted(name)}. {suggestion(name, _SOLVE_OPTIONS)}")
-    Request.of(**options)
+    Request(**options)
 
 
 @dataclass(frozen=True)

@@ -115,3 +115,10 @@ def fixed_costs(table: ItemTable, orders: Floats) -> Floats:
     """By item, what the orders cost beyond ``cost · order`` in every scenario: fixed costs and fees, less discounts."""
     fixed = table.fixed_cost * (orders > 0)
     return fixed + fees_less_discounts(table, orders) if table.buying_terms else fixed
+
+
+def add_constraints(block: Any, name: str, rows: dict[Any, Any], doc: str) -> None:
+    """A group of Pyomo constraints, from its rows by index."""
+    import pyomo.core as pyo
+
+    block.add_component(name, pyo.Constraint(list(rows), rule=rows, doc=doc))

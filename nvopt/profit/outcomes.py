@@ -61,10 +61,5 @@ class ExtendedOutcomes(ScenarioOutcomes):
     """With the user's own terms in the profit, which only a solver can value. ``rows`` are the model's scenarios."""
 
     def __init__(self, model: ProfitModel, orders: Floats, regret: Floats, rows: Integers) -> None:
-        self.model, self.orders, self.probabilities, self.regret, self.rows = (
-            model,
-            orders,
-            model.probabilities,
-            regret,
-            rows,
-        )
+        self.model, self.orders, self.probabilities = model, orders, model.probabilities
+        self.regret, self.rows = regret, rows

@@ -29,7 +29,7 @@ from nvopt.core.stock import Timing
 from nvopt.core.text import figure
 from nvopt.profit.hinges import Hinges, item_blocks
 from nvopt.profit.model import ProfitModel, fixed_costs
-from nvopt.profit.newsvendor import add_sales, fill_rate, service_figures
+from nvopt.profit.newsvendor import add_sales, item_figures, service_figures
 from nvopt.risk.weights import quantile
 
 # A delivery with a smaller yield has failed. Otherwise its kink, demand ÷ yield, would be beyond any solver's range.
@@ -201,18 +201,10 @@ class StockOverTime(ProfitModel):
         expiring = (self.expires * unsold).sum(axis=1)
         regret = self._regrets(orders, slice(None)) @ chances + fixed_costs(table, orders)
         from_lots = np.maximum(self.demand - self.need - self.unreachable, 0) + shelf.expired + shelf.remaining
-        return {
-            "order": orders,
-            "stock": orders * self._mean_yields + from_lots @ chances,
-            "mean_demand": found["mean_demand"],
-            "service_level": found["service_level"],
-            "fill_rate": fill_rate(found["mean_demand"], found["shortfall"]),
-            "period_fill_rate": found["period_fill_rate"],
-            "leftover": expiring + shelf.expired @ chances,
-            "shortfall": found["shortfall"],
-            "expected_profit": table.margin * found["mean_demand"] + self.sunk - regret,
-            "expected_regret": regret,
-        } | self._further_figures(orders, unsold)
+        figures = item_figures(table, orders, found | {"leftover": expiring + shelf.expired @ chances})
+        figures["stock"], figures["expected_regret"] = orders * self._mean_yields + from_lots @ chances, regret
+        figures["expected_profit"] = table.margin * found["mean_demand"] + self.sunk - regret
+        return figures | self._further_figures(orders, unsold)
 
     def _further_figures(self, orders: Floats, unsold: Floats) -> dict[str, Floats]:
         figures = {

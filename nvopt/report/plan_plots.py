@@ -12,14 +12,7 @@ from nvopt.core.problem import bad_tail_of, loss_sign, table_of, variant_of
 from nvopt.core.text import figure, percent
 from nvopt.evaluation.breakdown import goes_beyond_items, has_own_terms, has_recipes, has_recourse
 from nvopt.report import style
-from nvopt.report.figures import (
-    bad_profit,
-    comparison,
-    demand_quantiles,
-    money,
-    period_word,
-    ranked_profits,
-)
+from nvopt.report.figures import bad_profit, comparison, demand_quantiles, money, period_word, ranked_profits
 from nvopt.risk.measure import RiskMeasure, steps_of
 from nvopt.risk.spectra import Mean, WorstCase
 from nvopt.solvers.plans import Evaluator

@@ -276,3 +276,16 @@ def steps_on(risk: RiskMeasure, probabilities: Floats) -> Steps | None:
 def settings_of(risk: RiskMeasure) -> dict[str, Any]:
     """The keywords that make this measure again, in the form in which it was given."""
     return risk._given()
+
+
+def bad_tail(*measures: RiskMeasure) -> float:
+    """The share of outcomes that counts as bad: the first measure's that has just one tail below 1, or else a tenth.
+
+    >>> from nvopt import CVaR, CVaRMix, Mean
+    >>> bad_tail(CVaRMix(tails=[0.3, 1], weights=[0.5, 0.5])), bad_tail(Mean(), CVaR(tail=0.05)), bad_tail(Mean())
+    (0.3, 0.05, 0.1)
+    """
+    for steps in map(steps_of, measures):
+        if steps is not None and len(tails := steps.tails[steps.tails < 1]) == 1:
+            return float(tails[0])
+    return 0.1

@@ -82,7 +82,7 @@ def solve(
     >>> nv.solve(nv.Problem(rye, range(1, 101), nv.CVaR(tail=0.2))).quantity
     12.0
     """
-    request = Request.of(
+    request = Request(
         method=method, gap=gap, time_limit=time_limit, jumps=jumps, samples=samples, start=start, progress=progress
     )
     plan = _solve(problem, request) if isinstance(problem, Problem) else _solve_edited(problem, request)
@@ -215,7 +215,7 @@ def _built(problem: Problem, jumps: int | None, samples: int | None) -> Any:
     evaluator = Evaluator.of(_checked(problem))
     require_risk_averse(problem)
     check_rules(problem, evaluator.rules)
-    request = Request.of(jumps=jumps, samples=samples)
+    request = Request(jumps=jumps, samples=samples)
     instance = Instance(sampled_twin(evaluator, request.samples))
     model = full_model(
         instance, request.jumps, request.clock, roomy_big_m(instance), sampled=not evaluator.instance, edited=True

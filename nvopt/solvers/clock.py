@@ -6,6 +6,10 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+# Closing a MILP's gap can take for ever, so without a time limit a search gives up: sooner once the gap is small.
+PATIENCE_SECONDS, SMALL_GAP = 60.0, 1e-4
+GAVE_UP = "The search among whole numbers gave up before it closed the gap. Give a `time_limit` to go on."
+
 
 @dataclass(frozen=True)
 class Progress:

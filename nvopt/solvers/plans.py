@@ -1,6 +1,5 @@
 """Turns orders into a plan. Nothing that a method claims is taken on trust: all is computed again from the orders."""
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 
 from nvopt.core.checks import Floats, distinct, number
 from nvopt.core.errors import InputError, SolverError
-from nvopt.core.items import ItemTable, as_name
+from nvopt.core.items import as_name
 from nvopt.core.messages import setting
 from nvopt.core.plan import Plan
 from nvopt.core.problem import Problem, loss_sign, network_of, rows_of, table_of, variant_of
@@ -43,9 +42,10 @@ class Evaluator:
         if isinstance(problem.demand, Scenarios):
             instance = Instance(problem)
             return cls(problem, instance.rules, instance.stake, instance, model)
-        from nvopt.solvers.analytic.solver import distribution_rules, typical_demand
+        from nvopt.solvers.analytic.item import SingleItem
+        from nvopt.solvers.analytic.solver import distribution_rules
 
-        stake = stake_of(table_of(problem), np.array([typical_demand(problem)]))
+        stake = stake_of(table_of(problem), np.array([SingleItem.of(problem).typical_demand]))
         return cls(problem, distribution_rules(problem), stake, None)
 
     def _extended(self, orders: Floats) -> tuple[Solution, list[str]] | None:
@@ -178,11 +178,8 @@ def sampled_twin(evaluator: Evaluator, samples: int | None) -> Problem:
     problem = evaluator.problem
     if evaluator.instance is not None:
         return problem
-    # Service targets come from the distribution itself, so that the orders meet them there.
-    least = max(float(floor[0]) for floor in evaluator.rules.floors.values())
-    item = dataclasses.replace(table_of(problem).items[0], min_order=least, min_service_level=0, min_fill_rate=0)
     demand = Scenarios.sample(problem.demand, samples or DEFAULT_SAMPLES)
-    return variant_of(problem, items=ItemTable([item], table_of(problem).extras), demand=demand)
+    return variant_of(problem, items=evaluator.rules.as_floors(table_of(problem)), demand=demand)
 
 
 def _beyond_the_data(problem: Problem, orders: Floats) -> list[str]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,18 +29,11 @@ METHODS = ("auto", "decomposition", "lp", "analytic")
 _SMALL_CELLS = 600  # items × scenarios up to which a coupled problem is quickest as one LP
 
 
-@dataclass(frozen=True)
 class Request:
-    method: str
-    gap: float
-    clock: Clock
-    jumps: int | None
-    samples: int | None
-    restart: Any
+    """``solve``'s arguments, checked. The clock starts here."""
 
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         *,
         method: str = "auto",
         gap: float = 0.0,
@@ -49,19 +42,15 @@ class Request:
         samples: int | None = None,
         start: Plan | None = None,
         progress: Callable[[Progress], object] | None = None,
-    ) -> "Request":
-        """``solve``'s arguments, checked. The clock starts here."""
+    ) -> None:
         choice("`method`", method, METHODS)
         if start is not None and not isinstance(start, Plan):
             raise InputError(f"`start` must be a Plan, not {type(start).__name__}.")
-        return cls(
-            method,
-            number("`gap`", gap, at_least=0),
-            Clock(None if time_limit is None else number("`time_limit`", time_limit, at_least=0), progress),
-            None if jumps is None else whole_number("`jumps`", jumps, at_least=1),
-            None if samples is None else whole_number("`samples`", samples, at_least=1),
-            None if start is None else restart_of(start),
-        )
+        self.method, self.gap = method, number("`gap`", gap, at_least=0)
+        self.clock = Clock(None if time_limit is None else number("`time_limit`", time_limit, at_least=0), progress)
+        self.jumps = None if jumps is None else whole_number("`jumps`", jumps, at_least=1)
+        self.samples = None if samples is None else whole_number("`samples`", samples, at_least=1)
+        self.restart: Any = None if start is None else restart_of(start)
 
 
 def route(evaluator: Evaluator, request: Request) -> tuple[Solution, str]:
@@ -169,11 +158,8 @@ def _on_scenarios(instance: Instance, request: Request) -> tuple[Solution, str]:
     require_risk_averse(problem)
     check_penalties(instance)
     evaluator = Evaluator(problem, instance.rules, instance.stake, instance)
-    return with_fine_packs_rounded(
-        instance,
-        lambda each: _convex(each, request),
-        lambda orders: not evaluator.evaluated(orders).violations,
-    )
+    solve = partial(_convex, request=request)
+    return with_fine_packs_rounded(instance, solve, lambda orders: not evaluator.evaluated(orders).violations)
 
 
 def _convex(instance: Instance, request: Request) -> tuple[Solution, str]:

@@ -1,11 +1,12 @@
 """The per-item ordering rules, reduced to the set of orders that each item allows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nvopt.core.checks import Flags, Floats
+from nvopt.core.items import ItemTable
 from nvopt.core.problem import Problem, table_of
 
 # How far, relative to the amounts involved, an order may miss a rule through rounding.
@@ -24,6 +25,12 @@ def to_packs(orders: Floats, pack: Floats, rounding: Callable[[Floats], Floats])
     closest = np.round(count)
     count = np.where(np.abs(count - closest) <= 1e-11 * np.maximum(np.abs(closest), 1), closest, rounding(count))
     return np.where((pack > 0) & finite, count * pack + 0.0, orders)
+
+
+def has_switch(problem: Problem) -> Flags:
+    """The items for which it matters whether they are ordered at all."""
+    table, is_capped = table_of(problem), problem.max_items is not None
+    return (table.field("moq") > 0) | (table.fixed_cost > 0) | table.under_supplier_terms | is_capped
 
 
 @dataclass(frozen=True)
@@ -48,8 +55,7 @@ class OrderRules:
             floors[rule] = floor
         least = np.maximum.reduce(list(floors.values()))
         pack, moq = table.field("pack_size", missing=0), table.field("moq")
-        switched = (moq > 0) | (table.fixed_cost > 0) | table.under_supplier_terms | (problem.max_items is not None)
-        optional = (least == 0) & switched
+        optional = (least == 0) & has_switch(problem)
         smallest = to_packs(np.maximum(np.maximum(least, moq), pack * optional), pack, np.ceil)
         largest = to_packs(table.field("max_order", missing=np.inf), pack, np.floor)
         smallest = np.where((smallest > largest) & (smallest <= largest * (1 + 1e-12)), largest, smallest)
@@ -67,6 +73,12 @@ class OrderRules:
     @property
     def is_discrete(self) -> bool:
         return bool(self.optional.any() or self.pack.any())
+
+    def as_floors(self, table: ItemTable) -> ItemTable:
+        """The items with their service targets as least orders, so that they mean the same on other demand."""
+        floors = zip(table.items, np.maximum.reduce(list(self.floors.values())).tolist(), strict=True)
+        items = [replace(item, min_order=least, min_service_level=0, min_fill_rate=0) for item, least in floors]
+        return ItemTable(items, table.extras)
 
     def tidy(self, orders: Floats, units: Floats) -> Floats:
         """A solver's orders without its rounding errors. ``units`` is each item's typical size."""

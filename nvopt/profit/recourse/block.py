@@ -3,6 +3,7 @@
 from typing import Any
 
 from nvopt.core.checks import Floats
+from nvopt.profit.model import add_constraints
 from nvopt.profit.newsvendor import add_sales
 from nvopt.profit.recourse.network import Network
 from nvopt.profit.recourse.program import SecondStage
@@ -21,14 +22,10 @@ def write_network(model: Any, network: Network, stage: SecondStage, demand: Floa
     model.direct = pyo.Var(
         model.product_names, scenarios, within=pyo.NonNegativeReals, doc="Sold to those who ask for it"
     )
-    for kind, doc in (
-        ("switched", "Demand for one product that another serves"),
-        ("moved", "Stock moved between stores"),
-    ):
-        pairs = [(flow.source, flow.target) for flow in network.flows if flow.kind == kind]
-        model.add_component(
-            kind, pyo.Var([(*pair, s) for pair in pairs for s in scenarios], within=pyo.NonNegativeReals, doc=doc)
-        )
+    docs = {"switched": "Demand for one product that another serves", "moved": "Stock moved between stores"}
+    for kind, doc in docs.items():
+        cells = [(flow.source, flow.target, s) for flow in network.flows if flow.kind == kind for s in scenarios]
+        model.add_component(kind, pyo.Var(cells, within=pyo.NonNegativeReals, doc=doc))
     activities = activities_of(model.component_map(), network, scenarios)
 
     def totals(matrix: Any, names: Any) -> dict[Any, Any]:
@@ -66,23 +63,17 @@ def activities_of(parts: Any, network: Network, scenarios: Any) -> dict[Any, lis
     }
 
 
-def _add(model: Any, name: str, rows: dict[Any, Any], doc: str) -> None:
-    import pyomo.core as pyo
-
-    model.add_component(name, pyo.Constraint(list(rows), rule=rows, doc=doc))
-
-
 def _add_stock_balance(model: Any, network: Network, taken: dict[Any, Any]) -> None:
     """order[i] + on_hand[i] − leftover[i, s] = what sales and transfers take of item i, less what arrives"""
     held = dict(zip(network.items.names, network.items.on_hand.tolist(), strict=True))
     rows = {cell: model.order[cell[0]] + held[cell[0]] - model.leftover[cell] == used for cell, used in taken.items()}
-    _add(model, "leftover_floor", rows, "Stock balance")
+    add_constraints(model, "leftover_floor", rows, "Stock balance")
 
 
 def _add_demand_balance(model: Any, served: dict[Any, Any]) -> None:
     """direct[p, s] + Σ switched[p, other, s] + shortfall[p, s] = demand[p, s]"""
     rows = {cell: amount + model.shortfall[cell] == model.demand[cell] for cell, amount in served.items()}
-    _add(model, "demand_balance", rows, "Each unit of demand is served once, or not at all")
+    add_constraints(model, "demand_balance", rows, "Each unit of demand is served once, or not at all")
 
 
 def _add_share_limits(model: Any, network: Network) -> None:
@@ -94,9 +85,9 @@ def _add_share_limits(model: Any, network: Network) -> None:
         if flow.share < 1
         for s in model.scenarios
     }
-    _add(model, "share_limit", rows, "Only a share of the unmet demand takes a substitute")
+    add_constraints(model, "share_limit", rows, "Only a share of the unmet demand takes a substitute")
 
 
 def _add_pool_balance(model: Any, net: dict[Any, Any]) -> None:
     """Σ moved[store, pool, s] = Σ moved[pool, store, s]"""
-    _add(model, "pool_balance", {cell: amount == 0 for cell, amount in net.items()}, "What is sent arrives")
+    add_constraints(model, "pool_balance", {cell: amount == 0 for cell, amount in net.items()}, "What is sent arrives")

@@ -264,7 +264,7 @@ def solve_hedge(problem: Problem, option: PutOption, *, method: str = "auto") ->
 
     stock, premium = order + item.on_hand, option.risk_premium
     fair_price, paid = (cover * float(leftover(single.demand, level)) for level in (strike, min(strike, stock)))
-    plan = HedgePlan(
+    return HedgePlan(
         quantity=order,
         strike_quantity=strike,
         objective=unhedged.objective + sign * (gain - premium),
@@ -277,10 +277,8 @@ def solve_hedge(problem: Problem, option: PutOption, *, method: str = "auto") ->
         option=option,
         method=method,
         notes=tuple(notes),
-        warnings=(*unhedged.warnings, *(doubts := _doubts(problem, item, stock, strike))),
+        warnings=(*unhedged.warnings, *warned(_doubts(problem, item, stock, strike))),
     )
-    warned(doubts)
-    return plan
 
 
 def _checked(problem: Problem, option: PutOption, method: str) -> Choice:

@@ -7,20 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nvopt.core.checks import Floats, distinct
+from nvopt.core.checks import Floats, choice, distinct
 from nvopt.core.errors import InputError, SolverError, warned
 from nvopt.core.messages import setting
 from nvopt.core.plan import plain
 from nvopt.core.text import figure, percent, printable, quoted, suggestion
-from nvopt.single_item.pricing.curves import (
-    AdditiveDemand,
-    ExponentialCurve,
-    IsoelasticCurve,
-    LinearCurve,
-    MultiplicativeDemand,
-    PowerCurve,
-    PricedDemand,
-)
+from nvopt.single_item.pricing import curves
 
 # Each curve, or else its logarithm, is a straight line in this function of price.
 _FEATURES: dict[str, Callable[[Floats], Floats]] = {
@@ -29,7 +21,6 @@ _FEATURES: dict[str, Callable[[Floats], Floats]] = {
     "power": np.log1p,
     "exponential": np.positive,
 }
-_FORMS = {"additive": AdditiveDemand, "multiplicative": MultiplicativeDemand}
 _FEW_ROWS = 20
 
 
@@ -55,7 +46,7 @@ class CurveFit:
         Doubts about the fit, as sentences.
     """
 
-    demand: PricedDemand
+    demand: curves.PricedDemand
     r_squared: float
     rmse: float
     elasticity: float
@@ -132,9 +123,8 @@ def fit_demand_curve(
     '100 - 10 × price'
     """
     form = form or ("additive" if curve == "linear" else "multiplicative")
-    for what, value, known in (("curve", curve, list(_FEATURES)), ("form", form, list(_FORMS))):
-        if value not in known:
-            raise InputError(f"`{what}` is {quoted(value)}. {suggestion(value, known)}")
+    choice("`curve`", curve, _FEATURES)
+    choice("`form`", form, curves.FORMS)
     frame = _frame(table)
     prices, sold = _column(frame, price, "price"), _column(frame, sales, "sales")
     _check_fittable(prices, sold, curve)
@@ -162,17 +152,15 @@ def fit_demand_curve(
         )
     noise = sold / fitted if relative else sold - fitted
     slope_error /= abs(float(line[1]))
-    doubts = tuple(_doubts(prices, slope_error))
-    warned(doubts)
     middle = prices.mean() * np.array([1 - 1e-6, 1 + 1e-6])
     return CurveFit(
-        demand=_FORMS[form](fitted_curve, noise, prices_seen=(prices.min(), prices.max())),
+        demand=curves.FORMS[form](fitted_curve, noise, prices_seen=(prices.min(), prices.max())),
         r_squared=float(1 - np.mean((sold - fitted) ** 2) / sold.var()),
         rmse=float(np.sqrt(np.mean((sold - fitted) ** 2))),
         elasticity=float(-np.diff(np.log(fitted_curve(middle)))[0] / np.diff(np.log(middle))[0]),
         slope_error=slope_error,
         table=pd.DataFrame({"price": prices, "sales": sold, "fitted": fitted, "noise": noise}, index=frame.index),
-        warnings=doubts,
+        warnings=warned(_doubts(prices, slope_error)),
     )
 
 
@@ -263,15 +251,17 @@ def _standard_error(design: Floats, residuals: Floats) -> float:
 
 def _curve(kind: str, level: float, fall: float) -> Any:
     if kind == "linear":
-        return LinearCurve(intercept=level, slope=fall)
+        return curves.LinearCurve(intercept=level, slope=fall)
     if level > 700:
         raise InputError(
             f"Sales fall too steeply for a curve of the kind {quoted(kind)}; try {setting('curve', 'linear')}."
         )
     scale = float(np.exp(level))
     if kind == "isoelastic":
-        return IsoelasticCurve(scale=scale, elasticity=fall)
-    return PowerCurve(scale=scale, exponent=fall) if kind == "power" else ExponentialCurve(scale=scale, rate=fall)
+        return curves.IsoelasticCurve(scale=scale, elasticity=fall)
+    if kind == "power":
+        return curves.PowerCurve(scale=scale, exponent=fall)
+    return curves.ExponentialCurve(scale=scale, rate=fall)
 
 
 def _doubts(prices: Floats, slope_error: float) -> list[str]:

@@ -185,20 +185,6 @@ class PricedDemand:
         if self.prices_seen is not None:
             object.__setattr__(self, "prices_seen", price_ends(f"{title}'s `prices_seen`", self.prices_seen))
 
-    def _level(self, price: float) -> float:
-        remedy = "Keep the prices to where the curve is defined."
-        try:
-            with np.errstate(all="ignore"):
-                level = float(np.asarray(self.curve(price)).item())
-        except (ArithmeticError, LookupError, TypeError, ValueError) as error:
-            raise InputError(f"The demand curve gives no number at a price of {price:g} ({error}). {remedy}") from error
-        if not math.isfinite(level):
-            raise InputError(f"The demand curve gives {level} at a price of {price:g}. {remedy}")
-        return level
-
-    def _shift_and_scale(self, price: float) -> tuple[float, float]:
-        raise NotImplementedError
-
     def __repr__(self) -> str:
         noise = "a distribution" if is_distribution(self.noise) else f"{len(self.noise):,} values"
         curve = repr(self.curve) if isinstance(self.curve, _Curve) else getattr(self.curve, "__name__", "a function")
@@ -227,9 +213,6 @@ class AdditiveDemand(PricedDemand):
 
     form = "additive"
 
-    def _shift_and_scale(self, price: float) -> tuple[float, float]:
-        return self._level(price), 1.0
-
 
 class MultiplicativeDemand(PricedDemand):
     """Price-dependent demand of the form ``curve(price) × noise``.
@@ -253,14 +236,23 @@ class MultiplicativeDemand(PricedDemand):
 
     form = "multiplicative"
 
-    def _shift_and_scale(self, price: float) -> tuple[float, float]:
-        return 0.0, max(self._level(price), 0.0)
+
+FORMS = {kind.form: kind for kind in (AdditiveDemand, MultiplicativeDemand)}
 
 
 def shift_and_scale(demand: PricedDemand, price: float) -> tuple[float, float]:
     """At this price, demand is ``shift + scale × noise``."""
-    return demand._shift_and_scale(price)
+    level = curve_level(demand, price)
+    return (level, 1.0) if demand.form == "additive" else (0.0, max(level, 0.0))
 
 
 def curve_level(demand: PricedDemand, price: float) -> float:
-    return demand._level(price)
+    remedy = "Keep the prices to where the curve is defined."
+    try:
+        with np.errstate(all="ignore"):
+            level = float(np.asarray(demand.curve(price)).item())
+    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+        raise InputError(f"The demand curve gives no number at a price of {price:g} ({error}). {remedy}") from error
+    if not math.isfinite(level):
+        raise InputError(f"The demand curve gives {level} at a price of {price:g}. {remedy}")
+    return level

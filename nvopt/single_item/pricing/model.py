@@ -41,19 +41,8 @@ class PricingModel:
     stocking_factor: float | None
 
     @classmethod
-    def of(
-        cls,
-        *,
-        cost: Any,
-        salvage: Any,
-        shortage_penalty: Any,
-        demand: Any,
-        risk: Any,
-        price_range: Any,
-        prices: Any,
-        quantity: Any,
-        stocking_factor: Any,
-    ) -> "PricingModel":
+    def of(cls, *, demand: Any, risk: Any, quantity: Any, stocking_factor: Any, **given: Any) -> "PricingModel":
+        """From all of ``solve_pricing``'s arguments."""
         demand = demand.demand if isinstance(demand, CurveFit) else demand
         if not isinstance(demand, PricedDemand):
             raise InputError(
@@ -68,14 +57,14 @@ class PricingModel:
         even = None if is_distribution(noise) else np.full(len(noise), 1 / len(noise))
         least = {"at_least": 0} if demand.form == "multiplicative" else {}
         model = cls(
-            cost=number("`cost`", cost, at_least=0),
-            salvage=number("`salvage`", salvage),
-            shortage_penalty=number("`shortage_penalty`", shortage_penalty, at_least=0),
+            cost=number("`cost`", given["cost"], at_least=0),
+            salvage=number("`salvage`", given["salvage"]),
+            shortage_penalty=number("`shortage_penalty`", given["shortage_penalty"], at_least=0),
             demand=demand,
             noise=Distribution(noise) if even is None else Distribution.of_table(noise, even),
             risk=risk,
-            prices=_allowed_prices(price_range, prices, demand),
-            is_listed=prices is not None,
+            prices=_allowed_prices(given["price_range"], given["prices"], demand),
+            is_listed=given["prices"] is not None,
             quantity=None if quantity is None else number("`quantity`", quantity, at_least=0),
             stocking_factor=None if stocking_factor is None else number("`stocking_factor`", stocking_factor, **least),
         )

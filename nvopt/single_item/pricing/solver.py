@@ -147,24 +147,7 @@ def solve_pricing(
     >>> round(plan.price, 3), round(plan.quantity, 2), round(plan.objective, 6)
     (6.0, 40.0, 160.0)
     """
-    model = PricingModel.of(
-        cost=cost,
-        salvage=salvage,
-        shortage_penalty=shortage_penalty,
-        demand=demand,
-        risk=risk,
-        price_range=price_range,
-        prices=prices,
-        quantity=quantity,
-        stocking_factor=stocking_factor,
-    )
-    plan = best_price(model)
-    warned(plan.warnings)
-    return plan
-
-
-def best_price(model: PricingModel) -> PricePlan:
-    """``solve_pricing`` without issuing the warnings."""
+    model = PricingModel.of(**locals())
     rows = model.searched()
     best, *others = peaks_of(rows[:, -1])
     price, quantity, factor, objective = rows[best].tolist()
@@ -182,7 +165,7 @@ def best_price(model: PricingModel) -> PricePlan:
         other_peaks=table.iloc[others],
         demand=model.demand,
         risk=model.risk,
-        warnings=tuple(_doubts(model, price, quantity, objective)),
+        warnings=warned(_doubts(model, price, quantity, objective)),
     )
 
 

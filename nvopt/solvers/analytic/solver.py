@@ -26,16 +26,6 @@ from nvopt.solvers.rules import OrderRules
 from nvopt.solvers.solution import NoFeasibleOrdersError, Solution, gap_scale, stake_of
 
 
-def typical_demand(problem: Problem) -> float:
-    """A finite, positive size of demand, for tolerances."""
-    return SingleItem.of(problem).typical_demand
-
-
-def distribution_rules(problem: Problem) -> OrderRules:
-    """The item's rules, with its service targets turned into stock by the distribution."""
-    return _rules(problem, SingleItem.of(problem))
-
-
 def solve_analytic(problem: Problem, *, gap: float = 1e-6) -> Solution:
     """The best order of a one-item problem. ``gap`` only matters to the search under a risk-seeking measure."""
     choice = Choice(problem)
@@ -97,7 +87,7 @@ class Choice:
                 f"{purpose} needs one cost for every order size, so it cannot honour {terms}. Remove them, and give "
                 "one tier's cost as `cost`, its order size as `moq`, and a fee as `fixed_cost`."
             )
-        self._problem, self.rules = problem, _rules(problem, self.single)
+        self._problem, self.rules = problem, distribution_rules(problem)
         self.stake = stake_of(table_of(problem), np.array([self.single.typical_demand]))
 
     def allowed(self) -> OrderRange:
@@ -154,8 +144,9 @@ class Choice:
         return dataclasses.replace(orders, low=low, high=high, may_skip=may_skip)
 
 
-def _rules(problem: Problem, single: SingleItem) -> OrderRules:
-    demand = single.demand
+def distribution_rules(problem: Problem) -> OrderRules:
+    """The item's rules, with its service targets turned into stock by the distribution."""
+    demand = (single := SingleItem.of(problem)).demand
 
     def stock_for(rule: str, target: float) -> float:
         if rule == "min_service_level" or target == 1:

@@ -7,6 +7,9 @@ References
 Duran and Grossmann (1986), An outer-approximation algorithm for a class of mixed-integer nonlinear programs.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from nvopt.core.checks import Flags, Floats
@@ -14,37 +17,25 @@ from nvopt.profit.buying import paid_for
 from nvopt.solvers.buying.grid import Grid, Ranges
 from nvopt.solvers.buying.master import Choice, Cut, Master
 from nvopt.solvers.buying.subproblem import at_costs, settled_search, solve_settled, without_terms
-from nvopt.solvers.ceilings import Ceilings
-from nvopt.solvers.clock import Clock, OutOfTimeError
-from nvopt.solvers.decomposition.coupling import CouplingRows
+from nvopt.solvers.clock import GAVE_UP, PATIENCE_SECONDS, SMALL_GAP, Clock
+from nvopt.solvers.decomposition.method import under_ceilings
 from nvopt.solvers.decomposition.search import Search
 from nvopt.solvers.instance import Instance
 from nvopt.solvers.lp.order_rows import order_rows
 from nvopt.solvers.rules import TOLERANCE, to_packs
-from nvopt.solvers.solution import NeedsFullModelError, NoFeasibleOrdersError, Solution, gap_scale
+from nvopt.solvers.solution import NoFeasibleOrdersError, Solution, gap_scale
 
-# Without a time limit the search gives up: soon where the gap is too small to matter in practice, and later otherwise.
-_SMALL_GAP, _SECONDS_AT_SMALL_GAP, _SECONDS = 1e-4, 5.0, 60.0
+_SECONDS_AT_SMALL_GAP = 5.0
 _FIRST_GAP = 5e-4
 _WORTHWHILE = 0.1  # the share of the open gap that a round of the LP must close to earn another
 
 
 def solve_with_terms(instance: Instance, gap: float, clock: Clock) -> Solution:
-    """The orders' upper bounds may rest on a guess of the optimum's cost, which is then checked and corrected."""
-    ceilings, user = Ceilings(instance), order_rows(instance)
-    while True:
-        largest = ceilings.finite_values()
-        search = Search(instance, CouplingRows.of(instance, user), largest, gap, clock)
-        try:
-            method = _OuterApproximation(search, Ranges.of(instance, largest))
-            solution = method.run()
-        except NoFeasibleOrdersError:
-            if not ceilings.widen():
-                raise
-            continue
-        if ceilings.prove_or_lift(search.loss):
-            solution.decisions = user.read(solution.orders, search.extras, method.prices)
-            return solution
+    def solve(search_on: Callable[[], Search]) -> tuple[Search, Solution]:
+        search = search_on()
+        return search, _OuterApproximation(search, Ranges.of(instance, search.ceilings)).run()
+
+    return under_ceilings(instance, order_rows(instance), gap, clock, solve)
 
 
 class _OuterApproximation:
@@ -65,23 +56,17 @@ class _OuterApproximation:
         search, clock, started = self.search, self.search.clock, self.search.clock.elapsed
 
         def seconds_left() -> float:
-            patience = _SECONDS_AT_SMALL_GAP if search.gap <= _SMALL_GAP else _SECONDS
+            patience = _SECONDS_AT_SMALL_GAP if search.gap <= SMALL_GAP else PATIENCE_SECONDS
             return clock.remaining if np.isfinite(clock.limit) else max(started + patience - clock.elapsed, 0.0)
 
         while self._round(seconds_left()) and not search.is_done and seconds_left():
             clock.report("choosing tiers and suppliers", search.gap)
-        if search.orders is None:
-            if not search.clock.remaining:
-                raise OutOfTimeError
-            raise NeedsFullModelError("the fast method found no orders that meet every rule")
-        notes = ["Shadow prices are for divisible orders, with these price tiers and suppliers."] * bool(
-            len(search.instance.rows)
-        )
+        orders, count = search.best_orders(), len(search.instance.rows)
+        search.duals = replace(search.duals, prices=self.prices)
+        notes = ["Shadow prices are for divisible orders, with these price tiers and suppliers."] if count else []
         if search.gap > search.wanted_gap and not seconds_left() and np.isinf(search.clock.limit):
-            notes.append(
-                "The search among whole numbers gave up before it closed the gap. Give a `time_limit` to go on."
-            )
-        return Solution(search.orders, search.bound, self.prices[: len(search.instance.rows)] + 0.0, notes)
+            notes.append(GAVE_UP)
+        return Solution(orders, search.bound, self.prices[:count] + 0.0, notes)
 
     def _round(self, seconds: float) -> bool:
         """Tells whether another round could do better."""
@@ -168,14 +153,8 @@ class _OuterApproximation:
     def _settle(self, choice: Choice, held: Flags, *, in_packs: bool = False) -> Floats | None:
         """Find the best orders for a choice, unless that is done already, and learn from them. Gives their prices."""
         whole = self.search.coupling.extra_integer
-        parts = (
-            choice.ranges,
-            choice.waived,
-            choice.extras[whole].round() + 0.0,
-            choice.orders[held],
-            np.array(in_packs),
-        )
-        if (key := b"".join(part.tobytes() for part in parts)) in self._solved:
+        parts = (choice.ranges, choice.waived, choice.extras[whole].round() + 0.0, choice.orders[held])
+        if (key := b"".join(part.tobytes() for part in parts) + bytes(in_packs)) in self._solved:
             return self._solved[key]
         settled = settled_search(self.search, self.ranges, choice, held, in_packs=in_packs)
         self._solved[key] = prices = solve_settled(settled)

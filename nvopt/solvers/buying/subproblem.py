@@ -13,14 +13,13 @@ from nvopt.solvers.buying.master import Choice
 from nvopt.solvers.decomposition.averaging import ROUNDS, Averaging
 from nvopt.solvers.decomposition.coupling import CouplingRows
 from nvopt.solvers.decomposition.integer_search import search_integers
+from nvopt.solvers.decomposition.method import EXACT_GAP, ROUNDS_WHEN_SMALL, SMALL_CELLS
 from nvopt.solvers.decomposition.refining import nudged_prices, refine, start_master
 from nvopt.solvers.decomposition.search import Search
 from nvopt.solvers.instance import Instance
 from nvopt.solvers.rules import OrderRules
 from nvopt.solvers.solution import NoFeasibleOrdersError
 
-# Up to this many demand values, the LP runs to the exact vertex: it costs next to nothing.
-_SMALL_CELLS = 20_000
 _TRIALS = 3  # the first often finds no orders in packs, and the master is slow to find them itself
 
 
@@ -90,15 +89,15 @@ def at_costs(whole: Search, unit_costs: Floats) -> CouplingRows:
 
 def solve_settled(search: Search) -> Floats | None:
     """Gives the coupling rows' prices, or ``None`` where no orders were found."""
-    small, capacities = search.kinks.sorted.size <= _SMALL_CELLS, np.arange(len(search.instance.rows))
+    small, capacities = search.kinks.sorted.size <= SMALL_CELLS, np.arange(len(search.instance.rows))
     averaging = Averaging(search)
-    averaging.run(6 if small else ROUNDS, until_done=not small)
+    averaging.run(ROUNDS_WHEN_SMALL if small else ROUNDS, until_done=not small)
     averaging.meet_risk_limits()
     if small or not search.is_done:
         master = start_master(search, averaging)
         exact = small and all(measure.steps is not None for measure in search.measures)
         with contextlib.suppress(NoFeasibleOrdersError):
-            if result := refine(search, master, min(search.wanted_gap, 1e-12) if exact else search.wanted_gap):
+            if result := refine(search, master, min(search.wanted_gap, EXACT_GAP) if exact else search.wanted_gap):
                 prices = nudged_prices(search, master, result, capacities if exact else capacities[:0])
                 prices = np.append(prices, master.prices(result)[len(prices) :])
                 if search.is_discrete:

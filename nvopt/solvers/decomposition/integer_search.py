@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from nvopt.core.checks import Flags, Floats, Integers
+from nvopt.solvers.clock import PATIENCE_SECONDS, SMALL_GAP
 from nvopt.solvers.decomposition.averaging import ROUNDS, Averaging
 from nvopt.solvers.decomposition.master import Master
 from nvopt.solvers.decomposition.patterns import PatternPool
@@ -19,9 +20,6 @@ from nvopt.solvers.lp.highs import Entries, Highs, Result
 from nvopt.solvers.rules import TOLERANCE
 from nvopt.solvers.solution import NoFeasibleOrdersError
 
-# Closing the last digits of a MILP's gap can take for ever, so without a time limit the search gives up.
-_SMALL_GAP = 1e-4
-_SECONDS = 60.0
 _FIRST_MOVES = 8
 _NODES_PER_TRIAL, _NODES_IN_LAST_TRIAL, _ITERATIONS_PER_NODE = 50, 1000, 8
 _MOST_NODES = 2**31 - 1
@@ -44,13 +42,13 @@ class _Patience:
 
     @property
     def _is_counting(self) -> bool:
-        return not self._is_limited and self.search.gap <= _SMALL_GAP
+        return not self._is_limited and self.search.gap <= SMALL_GAP
 
     def seconds(self) -> float:
         clock = self.search.clock
         if self._is_counting and self._iterations <= 0:
             return 0.0
-        return clock.remaining if self._is_limited else max(self._started + _SECONDS - clock.elapsed, 0.0)
+        return clock.remaining if self._is_limited else max(self._started + PATIENCE_SECONDS - clock.elapsed, 0.0)
 
     def nodes_for_last_trial(self) -> int:
         """While the gap is large, the trial is stopped ever more rarely to see whether it still is."""

@@ -4,11 +4,11 @@ A column moves one item's stock along one stretch, away from the centre. An opti
 drops it altogether. The LP's duals are new scenario weights and prices, and so a new proven bound.
 """
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from nvopt.core.checks import Flags, Floats, Integers
+from nvopt.core.checks import Flags, Floats, Integers, joined
 from nvopt.solvers.decomposition.kinks import WeightedKinks
 from nvopt.solvers.decomposition.risk_rows import RiskRows, risk_model
 from nvopt.solvers.decomposition.search import Duals, Search
@@ -20,40 +20,25 @@ _FIRST_PENALTY = 1e3
 _BLOCK_CELLS = 1 << 18
 
 
-def _integers() -> Integers:
-    return np.empty(0, dtype=int)
-
-
-def _floats() -> Floats:
-    return np.empty(0)
-
-
-@dataclass
-class _Columns:
+class _Columns(NamedTuple):
     """The columns that move stock. A column's value of 1 changes its item's stock by ``change``."""
 
-    numbers: Integers = field(default_factory=_integers)
-    items: Integers = field(default_factory=_integers)
-    low: Floats = field(default_factory=_floats)
-    high: Floats = field(default_factory=_floats)
-    change: Floats = field(default_factory=_floats)
-    upper: Floats = field(default_factory=_floats)
-    whole: Flags = field(default_factory=lambda: np.empty(0, dtype=bool))
+    numbers: Integers
+    items: Integers
+    low: Floats
+    high: Floats
+    change: Floats
+    upper: Floats
+    whole: Flags
 
 
-@dataclass
-class _Rows:
+class _Rows(NamedTuple):
     """The rows on scenario losses, as terms."""
 
-    numbers: Integers = field(default_factory=_integers)
-    measures: Integers = field(default_factory=_integers)
-    scenarios: Integers = field(default_factory=_integers)
-    values: Floats = field(default_factory=_floats)
-
-
-def _append(whole: _Columns | _Rows, part: _Columns | _Rows) -> None:
-    for name, values in vars(part).items():
-        setattr(whole, name, np.concatenate([getattr(whole, name), values]))
+    numbers: Integers
+    measures: Integers
+    scenarios: Integers
+    values: Floats
 
 
 class Master:
@@ -65,7 +50,9 @@ class Master:
         self.centre = search.on_lattice(centre, np.round)
         self.region = TrustRegion(search, self.centre)
         self.highs = Highs(presolve="off", simplex_scale_strategy=0)
-        self.columns, self._rows = _Columns(), _Rows()
+        whole, real = np.empty(0, dtype=int), np.empty(0)
+        self.columns = _Columns(whole, whole, real, real, real, real, np.empty(0, dtype=bool))
+        self._rows = _Rows(whole, whole, whole, real)
         self.penalty = _FIRST_PENALTY
         # Between equal sizes and equal costs, so that neither of HiGHS's tolerances swallows a small item.
         worth = instance.profit.worth
@@ -91,13 +78,8 @@ class Master:
     def _add_coupling(self) -> None:
         search, coupling = self.search, self.search.coupling
         # A big-M on a whole-number variable must not set its row's unit.
-        plain = np.hstack(
-            [
-                np.abs(coupling.uses) * self._units,
-                coupling.counts,
-                np.abs(coupling.extra_uses) * ~coupling.extra_integer,
-            ]
-        ).max(axis=1)
+        extras = np.abs(coupling.extra_uses) * ~coupling.extra_integer
+        plain = np.hstack([np.abs(coupling.uses) * self._units, coupling.counts, extras]).max(axis=1)
         sizes = np.where(plain > 0, plain, np.abs(coupling.extra_uses).max(axis=1, initial=0))
         self.coupling_units = np.where(sizes > 0, sizes, 1.0)
         self._coupling_base = coupling.uses @ (self.centre - search.on_hand) + coupling.counts.sum(axis=1)
@@ -108,10 +90,8 @@ class Master:
         )
 
     def _coupling_limits(self) -> tuple[Floats, Floats]:
-        coupling = self.search.coupling
-        return (coupling.lower - self._coupling_base) / self.coupling_units, (
-            coupling.upper - self._coupling_base
-        ) / self.coupling_units
+        coupling, base, units = self.search.coupling, self._coupling_base, self.coupling_units
+        return (coupling.lower - base) / units, (coupling.upper - base) / units
 
     def shift_row(self, row: int, shift: float) -> None:
         lower, upper = self._coupling_limits()
@@ -169,7 +149,7 @@ class Master:
         search, table = self.search, self.search.instance.table
         items, low, high = moves
         whole = (search.rules.pack[items] > 0) | drops
-        columns = _Columns(_integers(), items, low, high, change, np.where(whole, np.round(upper), upper), whole)
+        columns = _Columns(items[:0], items, low, high, change, np.where(whole, np.round(upper), upper), whole)
         slope, gain, saved = search.kinks.slope[items], search.kinks.gain[items], drops * table.fixed_cost[items]
         gradients = [
             (change * (slope * linear.mean_below(items, low, high) - gain) - saved) / self.money
@@ -179,9 +159,9 @@ class Master:
         numbers, block = self._loss_entries(columns, self._rows)
         block = np.hstack([on_coupling.T / self.coupling_units, np.array(gradients).T[:, 1:], block])
         entries = Entries.dense(block, np.concatenate([self._coupling_rows, self._limit_rows, numbers]))
-        columns.numbers = self.highs.add_columns(gradients[0], 0, columns.upper, entries)
-        _append(self.columns, columns)
-        return columns.numbers
+        added = self.highs.add_columns(gradients[0], 0, columns.upper, entries)
+        self.columns = joined(self.columns, columns._replace(numbers=added))
+        return added
 
     def _tie(self, numbers: Integers, items: Integers, upper: Floats, groups: Integers) -> None:
         """A dropped item makes no other move: for each group of its columns, ``Σ column ≤ Σ upper · (1 - drop)``."""
@@ -220,7 +200,7 @@ class Master:
             Entries.of(every, self._shared[number][new.shared], new.shared_values),
             Entries.of(every[: len(excesses)], excesses, -1.0),
         )
-        _append(self._rows, rows)
+        self._rows = joined(self._rows, rows)
         return len(new)
 
     def grow(self, down_to: Floats, up_to: Floats, least_reach: int = 1) -> int:

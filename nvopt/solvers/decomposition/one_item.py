@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Callable
 from functools import cached_property
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -148,11 +149,7 @@ class _Item:
         seeking, means = _seeking_part(self.risk)
 
         def weigh_seeking(losses: Floats) -> Floats:
-            ranking = np.argsort(-losses)
-            reached = np.append(0.0, np.cumsum(self.chances[ranking]))
-            weights = np.empty(len(losses))
-            weights[ranking] = np.diff(seeking(reached / reached[-1]))
-            return weights
+            return scenario_weights(SimpleNamespace(cumulative=seeking), losses, self.chances)
 
         points: dict[float, tuple[float, float, float]] = {}
 

@@ -14,7 +14,7 @@ from nvopt.solvers.decomposition.kinks import ScenarioLosses, SortedKinks, Weigh
 from nvopt.solvers.decomposition.risk_envelope import RiskEnvelope
 from nvopt.solvers.instance import Instance
 from nvopt.solvers.rules import TOLERANCE, to_packs
-from nvopt.solvers.solution import gap_scale, relative_gap
+from nvopt.solvers.solution import NeedsFullModelError, gap_scale, relative_gap
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Search:
     ) -> None:
         """Without risk limits, ``losses`` may hold only some scenarios, which must outweigh the objective's tail."""
         self.instance, self.coupling, self.wanted_gap, self.clock = instance, coupling, wanted_gap, clock
-        self.kinks = SortedKinks(instance, losses)
+        self.kinks, self.ceilings = SortedKinks(instance, losses), ceilings
         self.rules, self.on_hand = instance.rules, self.kinks.hinges.offset
         self.low, self.high = self.rules.smallest + self.on_hand, ceilings + self.on_hand
         self.weighted = WeightedKinks(self.kinks)
@@ -76,6 +76,12 @@ class Search:
     def is_done(self) -> bool:
         # A hair below the request, because the plan's own evaluation rounds differently.
         return self.gap <= 0.99 * self.wanted_gap
+
+    def best_orders(self) -> Floats:
+        if self.orders is None:
+            self.clock.check()
+            raise NeedsFullModelError("the fast method found no orders that meet every rule")
+        return self.orders
 
     def slack(self, loss: float) -> float:
         """The wanted gap in money, for an objective of about ``loss``."""

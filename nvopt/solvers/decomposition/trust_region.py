@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nvopt.core.checks import Flags, Floats, Integers
+from nvopt.core.checks import Flags, Floats, Integers, joined
 from nvopt.solvers.decomposition.kinks import ragged
 from nvopt.solvers.decomposition.search import Search
 from nvopt.solvers.rules import to_packs
@@ -16,10 +16,6 @@ class Moves(NamedTuple):
     items: Integers
     low: Floats
     high: Floats
-
-    @classmethod
-    def joined(cls, *parts: "Moves") -> "Moves":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class TrustRegion:
@@ -43,11 +39,8 @@ class TrustRegion:
     def _between(self, inner: tuple[Floats, Floats], outer: tuple[Floats, Floats]) -> Moves:
         """The steps that widen ``inner`` to ``outer``."""
         items, down, up = self.search.kinks.items, outer[0] < inner[0], outer[1] > inner[1]
-        return self._cut(
-            Moves.joined(
-                Moves(items[down], outer[0][down], inner[0][down]), Moves(items[up], inner[1][up], outer[1][up])
-            )
-        )
+        below, above = Moves(items[down], outer[0][down], inner[0][down]), Moves(items[up], inner[1][up], outer[1][up])
+        return self._cut(joined(below, above))
 
     def grow(self, down_to: Floats, up_to: Floats, least_reach: int = 1) -> Moves:
         """Grow towards the targets, by at most twice as many kinks as last time."""
@@ -87,10 +80,8 @@ class TrustRegion:
         if search.rules.pack.any():
             pack, held = search.rules.pack[items[owners]], search.on_hand[items[owners]]
             sides = [to_packs(points - held, pack, rounding) + held for rounding in (np.floor, np.ceil)]
-            owners, points = (
-                np.tile(owners, 2),
-                np.where(np.tile(pack, 2) > 0, np.concatenate(sides), np.tile(points, 2)),
-            )
+            owners = np.tile(owners, 2)
+            points = np.where(np.tile(pack, 2) > 0, np.concatenate(sides), np.tile(points, 2))
         every = np.arange(len(items))
         points = np.concatenate([np.clip(points, low[owners], high[owners]), low, high])
         owners = np.concatenate([owners, every, every])

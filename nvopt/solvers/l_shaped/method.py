@@ -16,7 +16,7 @@ from nvopt.core.problem import variant_of
 from nvopt.core.scenarios import with_rows
 from nvopt.profit.recourse.coupled import Coupled
 from nvopt.risk.weights import measure_loss, scenario_weights
-from nvopt.solvers.clock import Clock, OutOfTimeError
+from nvopt.solvers.clock import GAVE_UP, PATIENCE_SECONDS, Clock, OutOfTimeError
 from nvopt.solvers.instance import Instance
 from nvopt.solvers.l_shaped.master import master_model
 from nvopt.solvers.lp.highs import Entries, Highs, Result
@@ -28,7 +28,6 @@ from nvopt.solvers.solution import NoFeasibleOrdersError, Solution, gap_scale
 _FEWEST_SAMPLED, _SAMPLE_EVERY = 40, 4
 _SAMPLE_GAP = 1e-2
 _MOST_ROUNDS = 200
-_SECONDS = 60.0  # for a search among whole numbers that has no time limit
 
 
 def solve_l_shaped(instance: Instance, gap: float, clock: Clock, start: Floats | None = None) -> Solution:
@@ -36,7 +35,7 @@ def solve_l_shaped(instance: Instance, gap: float, clock: Clock, start: Floats |
         constrained_order_model(instance)  # raises if the constraints reach beyond the orders
     run = _near_optimum(instance, gap, clock, start)
     gave_up = bool(run.matrix.integer.any()) and bool(np.isinf(clock.limit))
-    run.clock = clock.within(_SECONDS) if gave_up else clock
+    run.clock = clock.within(PATIENCE_SECONDS) if gave_up else clock
     try:
         result, bound = run.solve()
         gave_up &= result.status != "optimal"
@@ -49,17 +48,9 @@ def solve_l_shaped(instance: Instance, gap: float, clock: Clock, start: Floats |
     values = run.values(result)
     orders = run.orders(values)
     run.load(values, orders)
-    notes = ["The search among whole numbers gave up before it closed the gap. Give a `time_limit` to go on."] * gave_up
-    whole = bool(run.matrix.integer.any())
-    return Solution(
-        orders,
-        max(bound, run.proven) * run.program.money,
-        run.prices,
-        notes,
-        whole,
-        orders,
-        run.decisions(run.duals(result) if instance.problem.constraints else None),
-    )
+    bound, whole = max(bound, run.proven) * run.program.money, bool(run.matrix.integer.any())
+    decisions = run.decisions(run.duals(result) if instance.problem.constraints else None)
+    return Solution(orders, bound, run.prices, [GAVE_UP] * gave_up, whole, orders, decisions)
 
 
 def _near_optimum(instance: Instance, gap: float, clock: Clock, start: Floats | None) -> "_CuttingRun":

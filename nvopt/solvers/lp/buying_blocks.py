@@ -7,6 +7,7 @@ import pyomo.core as pyo
 
 from nvopt.core.checks import Floats
 from nvopt.core.items import ItemTable
+from nvopt.profit.model import add_constraints
 
 
 def add_discounts(model: Any, table: ItemTable, big_m: Floats) -> None:
@@ -14,7 +15,7 @@ def add_discounts(model: Any, table: ItemTable, big_m: Floats) -> None:
 
     start[i, k] · tier[i, k] ≤ tier_order[i, k] ≤ end[i, k] · tier[i, k], where the last end is a big-M
     """
-    rules, tiers, ends = model.ordering_rules, table.tiers, table.tiers.ends
+    rules, tiers, starts, ends = model.ordering_rules, table.tiers, table.tiers.starts, table.tiers.ends
     numbers = {table.names[at]: range(len(item.discounts) + 1) for at, item in enumerate(table.items) if item.discounts}
     if not numbers:
         return
@@ -22,34 +23,20 @@ def add_discounts(model: Any, table: ItemTable, big_m: Floats) -> None:
     cells = [(name, tier) for name, own in numbers.items() for tier in own]
     rules.tier = pyo.Var(cells, within=pyo.Binary, doc="1 for the price tier of the order; tier 0 has no discount")
     rules.tier_order = pyo.Var(cells, within=pyo.NonNegativeReals, doc="The order in its tier, and 0 in the others")
-    rules.one_tier = pyo.Constraint(
-        list(numbers),
-        rule=lambda _, name: sum(rules.tier[name, tier] for tier in numbers[name]) == 1,
-        doc="Each order is in one tier",
-    )
-    rules.tier_total = pyo.Constraint(
-        list(numbers),
-        rule=lambda _, name: model.order[name] == sum(rules.tier_order[name, tier] for tier in numbers[name]),
-        doc="The order is that of its tier",
-    )
-    rules.tier_start = pyo.Constraint(
-        [cell for cell in cells if cell[1]],
-        rule=lambda _, name, k: rules.tier_order[name, k] - float(tiers.starts[at[name], k]) * rules.tier[name, k] >= 0,
-        doc="A discount needs its order size",
-    )
-    rules.tier_end = pyo.Constraint(
-        [(name, tier) for name, tier in cells if tier != numbers[name][-1]],
-        rule=lambda _, name, k: rules.tier_order[name, k] <= float(ends[at[name], k]) * rules.tier[name, k],
-        doc="A tier ends just short of the next",
-    )
+    rows: dict = {name: sum(rules.tier[name, k] for k in own) == 1 for name, own in numbers.items()}
+    add_constraints(rules, "one_tier", rows, "Each order is in one tier")
+    rows = {name: model.order[name] == sum(rules.tier_order[name, k] for k in own) for name, own in numbers.items()}
+    add_constraints(rules, "tier_total", rows, "The order is that of its tier")
+    rows = {(i, k): rules.tier_order[i, k] - float(starts[at[i], k]) * rules.tier[i, k] >= 0 for i, k in cells if k}
+    add_constraints(rules, "tier_start", rows, "A discount needs its order size")
+    inner = [(name, tier) for name, tier in cells if tier != numbers[name][-1]]
+    rows = {(i, k): rules.tier_order[i, k] <= float(ends[at[i], k]) * rules.tier[i, k] for i, k in inner}
+    add_constraints(rules, "tier_end", rows, "A tier ends just short of the next")
     most = {name: float(max(big_m[at[name]], tiers.last_breaks[at[name]])) for name in numbers}
     rules.last_tier_end = pyo.Param(list(most), initialize=most, mutable=True, doc="The big-M of each last tier")
-
-    def switch(_: Any, name: Any) -> Any:
-        order, flag = last_tier(model, name)
-        return order <= rules.last_tier_end[name] * flag
-
-    rules.tier_switch = pyo.Constraint(list(most), rule=switch, doc="The last tier has an order only if it is chosen")
+    lasts = {name: last_tier(model, name) for name in most}
+    rows = {name: order <= rules.last_tier_end[name] * flag for name, (order, flag) in lasts.items()}
+    add_constraints(rules, "tier_switch", rows, "The last tier has an order only if it is chosen")
 
 
 def last_tier(model: Any, name: Any) -> tuple[Any, Any]:
@@ -89,26 +76,14 @@ def add_suppliers(model: Any, table: ItemTable) -> None:
     supplier_of = {table.names[at]: name for name, items in members.items() for at in items}
     rules.supplier_used = pyo.Var(list(members), within=pyo.Binary, doc="1 wherever anything is bought")
     rules.fee_waived = pyo.Var(list(free), within=pyo.Binary, doc="1 where delivery is free")
-    rules.supplier = pyo.Constraint(
-        list(supplier_of),
-        rule=lambda _, name: model.ordered[name] <= rules.supplier_used[supplier_of[name]],
-        doc="An item that is ordered uses its supplier",
-    )
-    rules.min_spend = pyo.Constraint(
-        list(least),
-        rule=lambda _, name: spend[name] - least[name] * rules.supplier_used[name] >= 0,
-        doc="A supplier that is used gets its minimum",
-    )
-    rules.free_from = pyo.Constraint(
-        list(free),
-        rule=lambda _, name: spend[name] - free[name] * rules.fee_waived[name] >= 0,
-        doc="Free delivery needs its spend",
-    )
-    rules.fee_due = pyo.Constraint(
-        list(free),
-        rule=lambda _, name: rules.fee_waived[name] <= rules.supplier_used[name],
-        doc="Only a fee that is due can be waived",
-    )
+    rows = {name: model.ordered[name] <= rules.supplier_used[supplier] for name, supplier in supplier_of.items()}
+    add_constraints(rules, "supplier", rows, "An item that is ordered uses its supplier")
+    rows = {name: spend[name] - amount * rules.supplier_used[name] >= 0 for name, amount in least.items()}
+    add_constraints(rules, "min_spend", rows, "A supplier that is used gets its minimum")
+    rows = {name: spend[name] - amount * rules.fee_waived[name] >= 0 for name, amount in free.items()}
+    add_constraints(rules, "free_from", rows, "Free delivery needs its spend")
+    rows = {name: rules.fee_waived[name] <= rules.supplier_used[name] for name in free}
+    add_constraints(rules, "fee_due", rows, "Only a fee that is due can be waived")
 
 
 def fees_less_discounts(model: Any, table: ItemTable) -> Any:

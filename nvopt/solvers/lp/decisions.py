@@ -1,4 +1,4 @@
-"""The values of the user's own variables, and the duals of their constraints."""
+"""The user's own variables and duals after a solve, for the plan and for the model's suffixes."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -6,7 +6,9 @@ from typing import Any
 import pandas as pd
 import pyomo.core as pyo
 
+from nvopt.core.checks import Floats
 from nvopt.solvers.lp.extensions import built_in_test
+from nvopt.solvers.lp.matrix import Matrix
 from nvopt.solvers.solution import Decisions
 
 
@@ -60,3 +62,21 @@ def _series(name: str, values: dict[tuple[Any, ...], float | None], levels: list
     index = pd.Index([key[0] if len(key) == 1 else key for key in values], tupleize_cols=len(widths) == 1)
     index = index.set_names(levels) if widths == {len(levels)} else index
     return pd.Series(list(values.values()), index=index, dtype=float, name=name)
+
+
+def imported_suffixes(model: Any) -> dict[str, Any]:
+    found = {name: model.component(name) for name in ("dual", "rc", "slack")}
+    return {name: one for name, one in found.items() if isinstance(one, pyo.Suffix) and one.import_enabled()}
+
+
+def fill_suffixes(model: Any, matrix: Matrix, row_duals: Floats, column_duals: Floats) -> None:
+    """Fill ``dual``, ``rc`` and ``slack`` as a solver would, in the user's units and sign.
+
+    The duals are the objective's change for one more unit of a constraint's, or a variable's, bound.
+    """
+    for name, suffix in imported_suffixes(model).items():
+        if name == "slack":
+            suffix.update((constraint, constraint.slack()) for constraint in matrix.constraints if constraint.model())
+        else:
+            parts, duals = (matrix.constraints, row_duals) if name == "dual" else (matrix.variables, column_duals)
+            suffix.update((part, dual) for part, dual in zip(parts, duals.tolist(), strict=True) if part.model())

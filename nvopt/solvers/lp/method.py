@@ -11,11 +11,11 @@ from nvopt.core.messages import Message, setting
 from nvopt.core.problem import network_of
 from nvopt.profit.recourse.block import activities_of
 from nvopt.solvers.clock import Clock
+from nvopt.solvers.lp.decisions import fill_suffixes, imported_suffixes
 from nvopt.solvers.lp.extensions import check_attached, own_part
 from nvopt.solvers.lp.model import origin_of
 from nvopt.solvers.lp.responses import best_responses, held_back
 from nvopt.solvers.lp.run import Run
-from nvopt.solvers.lp.suffixes import fill_suffixes, imported_suffixes
 from nvopt.solvers.lp.verifying import changes_profit, users_constraints
 from nvopt.solvers.solution import Solution
 

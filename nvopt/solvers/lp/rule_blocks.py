@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from nvopt.core.checks import Flags, Floats
+from nvopt.core.checks import Floats
 from nvopt.core.items import Name
+from nvopt.profit.model import add_constraints
 from nvopt.solvers.instance import Instance
 from nvopt.solvers.lp.buying_blocks import add_discounts, add_suppliers, fees_less_discounts, paid
+from nvopt.solvers.rules import has_switch
 from nvopt.solvers.solution import NoFeasibleOrdersError
 
 
@@ -44,44 +46,28 @@ def _add_floors(model: Any, instance: Instance) -> None:
     for rule, floor in instance.rules.floors.items():
         if least := _where(instance, floor, floor > 0):
             rows = {name: model.order[name] >= amount for name, amount in least.items()}
-            model.ordering_rules.add_component(
-                rule, pyo.Constraint(list(rows), rule=rows, doc=f"The least order that `{rule}` needs")
-            )
+            add_constraints(model.ordering_rules, rule, rows, f"The least order that `{rule}` needs")
 
 
 def _add_max_order(model: Any, instance: Instance) -> None:
     """order[i] ≤ max_order[i]"""
     limits = instance.table.field("max_order")
     if most := _where(instance, limits, ~np.isnan(limits)):
-        model.ordering_rules.max_order = pyo.Constraint(
-            list(most), rule=lambda _, name: model.order[name] <= most[name], doc="The largest order"
-        )
+        rows = {name: model.order[name] <= amount for name, amount in most.items()}
+        add_constraints(model.ordering_rules, "max_order", rows, "The largest order")
 
 
 def _add_packs(model: Any, instance: Instance) -> None:
     """order[i] = pack_size[i] · packs[i]"""
     if sizes := _where(instance, instance.rules.pack, instance.rules.pack > 0):
         model.packs = pyo.Var(list(sizes), within=pyo.NonNegativeIntegers, doc="Whole packs ordered")
-        model.ordering_rules.pack_size = pyo.Constraint(
-            list(sizes),
-            rule=lambda _, name: model.order[name] == sizes[name] * model.packs[name],
-            doc="Orders are whole packs",
-        )
-
-
-def _switched(instance: Instance) -> Flags:
-    table = instance.table
-    return (
-        (table.field("moq") > 0)
-        | (table.fixed_cost > 0)
-        | table.under_supplier_terms
-        | (instance.problem.max_items is not None)
-    )
+        rows = {name: model.order[name] == size * model.packs[name] for name, size in sizes.items()}
+        add_constraints(model.ordering_rules, "pack_size", rows, "Orders are whole packs")
 
 
 def _add_switches(model: Any, instance: Instance, big_m: Floats) -> None:
     """order[i] ≤ largest_order[i] · ordered[i]"""
-    if not (switched := _switched(instance)).any():
+    if not (switched := has_switch(instance.problem)).any():
         return
     rules, names = model.ordering_rules, list(_where(instance, big_m, switched))
     model.ordered = pyo.Var(names, within=pyo.Binary, doc="1 wherever the order is positive")
@@ -89,21 +75,17 @@ def _add_switches(model: Any, instance: Instance, big_m: Floats) -> None:
         model.ordered[name].setlb(1)
     most = _where(instance, np.maximum(big_m, instance.rules.pack), switched & ~instance.rules.counted)
     rules.largest_order = pyo.Param(list(most), initialize=most, mutable=True, doc="The big-M of each switch")
-    rules.switch = pyo.Constraint(
-        list(most),
-        rule=lambda _, name: model.order[name] <= rules.largest_order[name] * model.ordered[name],
-        doc="Only an item that counts as ordered has an order",
-    )
+    rows = {name: model.order[name] <= rules.largest_order[name] * model.ordered[name] for name in most}
+    add_constraints(rules, "switch", rows, "Only an item that counts as ordered has an order")
 
 
 def _add_moq(model: Any, instance: Instance) -> None:
     """order[i] ≥ max(moq[i], pack_size[i]) · ordered[i]"""
     amounts = np.maximum(instance.table.field("moq"), instance.rules.pack)
-    if least := _where(instance, amounts, (amounts > 0) & _switched(instance)):
-        model.ordering_rules.moq = pyo.Constraint(
-            list(least),
-            rule=lambda _, name: model.order[name] - least[name] * model.ordered[name] >= 0,
-            doc="An item that is ordered takes its minimum, and at least a pack",
+    if least := _where(instance, amounts, (amounts > 0) & has_switch(instance.problem)):
+        rows = {name: model.order[name] - amount * model.ordered[name] >= 0 for name, amount in least.items()}
+        add_constraints(
+            model.ordering_rules, "moq", rows, "An item that is ordered takes its minimum, and at least a pack"
         )
 
 

@@ -31,7 +31,7 @@ def test_weights_on_some_scenarios_are_allowed_on_all(seed):
 def test_screening_loses_no_optimum(monkeypatch, passes):
     """Without passes the first choice of scenarios is poor, and the solve has to be repeated."""
     sizes, finish = [], method._solve
-    monkeypatch.setattr(method, "_SMALL_CELLS", 0)
+    monkeypatch.setattr(method, "SMALL_CELLS", 0)
     monkeypatch.setattr(screening, "_PASSES", passes)
     monkeypatch.setattr(
         method, "_solve", lambda first, **more: sizes.append(first.search.kinks.scenario_count) or finish(first, **more)
