@@ -69,8 +69,8 @@ def _orders(plans: Plans, by: str) -> pd.DataFrame:
 
 
 def _show(job: Job, plans: Plans, by: str) -> None:
-    screen, names = job.screen, list(plans)
-    names = [names[row] for row in screen.largest([plan.expected_profit for plan in plans.values()])]
+    screen, names, profits = job.screen, list(plans), [plan.expected_profit for plan in plans.values()]
+    names = [names[row] for row in screen.largest(profits)]
     shown, problem = [plans[name] for name in names], plans[names[0]].problem
     orders = _orders(plans, by)["order"]
     products = list(orders.index.unique("item"))
@@ -79,10 +79,8 @@ def _show(job: Job, plans: Plans, by: str) -> None:
         cells = grid(orders.unstack().loc[names, products].to_numpy().T)
         screen.table(by, names, dict(zip(map(printable, products), cells, strict=True)))
     else:
-        rows = screen.largest(orders.tolist())
-        labels = ["/".join(label) for label in orders.index[rows]]
-        screen.table("item", labels, {"order": numbers(orders.iloc[rows])})
-        screen.left_out(len(rows), len(orders), "orders")
+        with screen.top(orders, orders, "orders") as largest:
+            screen.table("item", map("/".join, largest.index), {"order": numbers(largest)})
     if stock_of(problem) is not None:
         show_deliveries(screen, by, dict(zip(names, shown, strict=True)))
     adjusted = problem.risk != Mean() or problem.outcome != "profit"
@@ -91,10 +89,10 @@ def _show(job: Job, plans: Plans, by: str) -> None:
     if (target := job.tree.get("profit_target")) is not None:
         columns[f"chance of less\nthan {target:g}"] = shares(plan.miss_probability(target) for plan in shown)
     columns["status"] = [plan.status if plan.status == "optimal" else f"gap {plan.gap:.1g}" for plan in shown]
-    screen.table(by, names, columns)
-    screen.left_out(len(names), len(plans), "plans, by expected profit")
+    with screen.top(pd.Series(profits), profits, "plans, by expected profit"):
+        screen.table(by, names, columns)
     screen.say(
         f"Risk-adjusted {problem.outcome} is {problem.risk.describe()}, for each {by} alone." if adjusted else "",
         f"Planned {len(plans):,} of {len(plans) + len(plans.failures):,}, with an expected profit of "
-        f"{amount(sum(plan.expected_profit for plan in plans.values()))} in all.",
+        f"{amount(sum(profits))} in all.",
     )

@@ -3,16 +3,18 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from nvopt.cli.screen import Screen, amount, amounts, grid, numbers, shares
 from nvopt.core.deliveries import in_words, stock_sentences
 from nvopt.core.plan import Plan, figures_of, outcomes_of, plain
 from nvopt.core.problem import bad_tail_of, loss_sign, stock_of, table_of
 from nvopt.core.text import figure, listed, percent
-from nvopt.evaluation.breakdown import has_recipes
+from nvopt.evaluation import breakdown
 from nvopt.risk.spectra import CVaR, Mean
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+_SCENARIOS = 5
 _MOST_ZEROS = 10
 _METHODS = {"lp": "the whole linear program", "analytic": "the analytic method", "decomposition": "decomposition"}
 
@@ -23,11 +25,10 @@ def show_items(
     """``beside`` holds further columns of orders, by header. What ``rival`` orders keeps its row."""
     zero = (plan.orders == 0).to_numpy() & (rival is None or (rival.orders == 0).to_numpy())
     zero &= zero.sum() > _MOST_ZEROS and not details
-    ordered = (~zero).nonzero()[0]
-    rows = ordered[screen.largest((plan.by_item["order"] * table_of(plan.problem).cost).iloc[ordered].tolist())]
-    if len(rows):
-        _show_rows(screen, plan, rows.tolist(), beside, details)
-    screen.left_out(len(rows), len(ordered), "orders, by cost")
+    ordered, costs = pd.Series(np.flatnonzero(~zero)), plan.by_item["order"] * table_of(plan.problem).cost
+    with screen.top(ordered, costs[~zero], "orders, by cost") as rows:
+        if len(rows):
+            _show_rows(screen, plan, rows.tolist(), beside, details)
     if zero.any():
         rest = plan.by_item["mean_demand"][zero].sort_values(ascending=False, kind="stable")
         screen.say(
@@ -52,13 +53,11 @@ def _show_suppliers(screen: Screen, plan: Plan) -> None:
     table = plan.by_supplier
     if not len(table):
         return
-    rows = screen.largest(table["total"].tolist())
-    shown = table.iloc[rows]
-    columns = {"goods": amounts(shown["spend"]), "fee": amounts(shown["fee"]), "total": amounts(shown["total"])}
-    thresholds = {"min_spend": "minimum", "free_from": "free from"}
-    columns |= {header: numbers(shown[key]) for key, header in thresholds.items() if shown[key].notna().any()}
-    screen.table("supplier", shown.index, columns)
-    screen.left_out(len(rows), len(table), "suppliers, by what is paid")
+    with screen.top(table, table["total"], "suppliers, by what is paid") as shown:
+        columns = {"goods": amounts(shown["spend"]), "fee": amounts(shown["fee"]), "total": amounts(shown["total"])}
+        thresholds = {"min_spend": "minimum", "free_from": "free from"}
+        columns |= {header: numbers(shown[key]) for key, header in thresholds.items() if shown[key].notna().any()}
+        screen.table("supplier", shown.index, columns)
 
 
 def _show_rows(screen: Screen, plan: Plan, rows: list[int], beside: dict[str, Any], details: bool) -> None:
@@ -71,7 +70,7 @@ def _show_rows(screen: Screen, plan: Plan, rows: list[int], beside: dict[str, An
     if "paid" in table:
         columns |= {"unit\ncost": [figure(cost) for cost in table["unit_cost"]], "paid": amounts(table["paid"])}
     columns |= {
-        "mean\nneed" if has_recipes(plan.problem) else "mean\ndemand": numbers(table["mean_demand"]),
+        "mean\nneed" if breakdown.has_recipes(plan.problem) else "mean\ndemand": numbers(table["mean_demand"]),
         "service\nlevel": shares(table["service_level"]),
         "fill\nrate": shares(table["fill_rate"]),
         "left\nover": numbers(table["leftover"]),
@@ -101,14 +100,12 @@ def show_capacities(screen: Screen, plan: Plan) -> None:
     table = plan.by_capacity
     if not len(table):
         return
-    rows = screen.largest(table["shadow_price"].abs().fillna(0).tolist())
-    shown = table.iloc[rows]
-    headers = {"used": "used", "at_least": "at least", "at_most": "at most"}
-    columns = {header: numbers(shown[key]) for key, header in headers.items() if shown[key].notna().any()}
-    if shown["shadow_price"].notna().any():
-        columns["one more unit is worth"] = numbers(shown["shadow_price"], 2)
-    screen.table("capacity", shown.index, columns)
-    screen.left_out(len(rows), len(table), "capacities, by shadow price")
+    with screen.top(table, table["shadow_price"].abs().fillna(0), "capacities, by shadow price") as shown:
+        headers = {"used": "used", "at_least": "at least", "at_most": "at most"}
+        columns = {header: numbers(shown[key]) for key, header in headers.items() if shown[key].notna().any()}
+        if shown["shadow_price"].notna().any():
+            columns["one more unit is worth"] = numbers(shown["shadow_price"], 2)
+        screen.table("capacity", shown.index, columns)
 
 
 def objective_in_words(plan: Plan) -> str:
@@ -178,3 +175,51 @@ def show_spread(screen: Screen, plan: Plan) -> None:
         f"{amount(plan.value_at_risk(tail=tail))}.",
         f"Expected regret: {amount(plan.expected_regret)}",
     )
+
+
+def show_breakdown(screen: Screen, plan: Plan, *, details: bool) -> None:
+    if breakdown.has_recipes(plan.problem):
+        _show_products(screen, plan)
+    _show_flows(screen, plan)
+    _show_decisions(screen, plan)
+    # A row's number tells a reader nothing, so it is shown only on request.
+    if details or (breakdown.goes_beyond_items(plan) and breakdown.is_labelled(plan.problem)):
+        _show_scenarios(screen, plan)
+
+
+def _show_products(screen: Screen, plan: Plan) -> None:
+    with screen.top(plan.by_product, plan.by_product["mean_demand"], "products, by demand", "plan.xlsx") as table:
+        demand, made = grid([table["mean_demand"], table["sold"]])
+        service = {"service\nlevel": shares(table["service_level"]), "fill\nrate": shares(table["fill_rate"])}
+        screen.table("product", table.index, {"mean\ndemand": demand, "made on\naverage": made, **service})
+
+
+def _show_flows(screen: Screen, plan: Plan) -> None:
+    corners = {"switched": "wanted -> taken instead", "moved": "from -> to"}
+    for kind, flows in plan.flows.groupby("kind", sort=False):
+        if kind == "moved" and (moves := breakdown.pooled_moves(plan)) is not None:
+            with screen.top(moves, moves.sum(axis="columns"), "items, by what is moved", "plan.xlsx") as shown:
+                screen.table("moved on average", shown.index, dict(zip(shown, grid(shown.to_numpy().T), strict=True)))
+        elif kind in corners:
+            with screen.top(flows, flows["quantity"], "flows", "plan.xlsx") as shown:
+                labels = [f"{source} -> {target}" for source, target in zip(shown["from"], shown["to"], strict=True)]
+                screen.table(corners[kind], labels, {f"{kind}\non average": numbers(shown["quantity"])})
+    if breakdown.has_recourse(plan.problem) and not len(plan.flows):
+        screen.say("Nothing is made, switched or moved.")
+
+
+def _show_decisions(screen: Screen, plan: Plan) -> None:
+    if len(whole := breakdown.decision_summary(plan)):
+        with screen.top(whole, whole["mean"].abs(), "variables", "plan.xlsx") as table:
+            mean, least, most = grid(table.to_numpy().T)
+            columns = {"value, or\nits mean": mean, "least": least, "most": most} if any(least) else {"value": mean}
+            screen.table("your variable", table.index, columns)
+    if breakdown.has_own_terms(plan) and (gain := breakdown.own_terms_gain(plan)):
+        screen.say(f"Your own terms add {amount(gain)} to the expected profit. The figures by item leave them out.")
+
+
+def _show_scenarios(screen: Screen, plan: Plan) -> None:
+    if len(table := breakdown.driving_scenarios(plan, _SCENARIOS)):
+        outcomes = {name: amounts(table[name]) for name in dict.fromkeys(["profit", plan.problem.outcome])}
+        columns = {**outcomes, "probability": shares(table["probability"]), "weight": shares(table["weight"])}
+        screen.table("scenarios that weigh most", table.index, columns)

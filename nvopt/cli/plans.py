@@ -7,7 +7,6 @@ from pkgutil import resolve_name
 from typing import Any
 
 from nvopt.cli import plan_view as view
-from nvopt.cli.breakdown_view import show_breakdown
 from nvopt.cli.commands import DECISIONS, PROBLEM, RECORDED_PROBLEM
 from nvopt.cli.job import INFEASIBLE, Job
 from nvopt.cli.screen import amount
@@ -146,7 +145,7 @@ def _show(job: Job, plan: Plan, neutral: Plan | None, intervals: Any, lack: str)
     job.heading("What to order")
     screen.say(*explanation_of(plan.problem.demand))
     view.show_items(screen, plan, beside, details=job["details"])
-    show_breakdown(screen, plan, details=job["details"])
+    view.show_breakdown(screen, plan, details=job["details"])
     view.show_capacities(screen, plan)
     limits = [f"It keeps a {limit}." for limit in plan.problem.risk_limits]
     screen.say(*lines, *limits, _target(job, plan), view.proof(plan), *map(job.spelled, plan.notes))
@@ -226,7 +225,7 @@ def evaluate(job: Job) -> int | None:
         job.heading("Your orders against the best")
         screen.say(*explanation_of(problem.demand))
         view.show_items(screen, plan, {"best\norder": best.orders}, details=job["details"], rival=best)
-        show_breakdown(screen, plan, details=job["details"])
+        view.show_breakdown(screen, plan, details=job["details"])
         view.show_capacities(screen, plan)
         screen.say(view.objective_in_words(plan), _target(job, plan), *map(job.spelled, plan.notes))
         if job["details"]:

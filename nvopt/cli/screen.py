@@ -8,7 +8,8 @@ import statistics
 import sys
 import textwrap
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, TextIO
 
 from nvopt.core.text import figure, printable
@@ -128,9 +129,14 @@ class Screen:
             return list(range(len(sizes)))
         return sorted(sorted(range(len(sizes)), key=lambda row: -sizes[row])[:_SHOWN_ROWS])
 
-    def left_out(self, shown: int, count: int, what: str, file: str = "FILE") -> None:
-        if shown < count:
-            self.say(f"These are the {shown} largest of {count:,} {what}. For all, use --output {file} or a pipe.")
+    @contextmanager
+    def top(self, table: Any, sizes: Iterable[float], what: str, file: str = "FILE") -> Iterator[Any]:
+        """The table's ``largest`` rows, to be shown meanwhile. Afterwards it says what was left out."""
+        yield (shown := table.iloc[self.largest(list(sizes))])
+        if len(shown) < len(table):
+            self.say(
+                f"These are the {len(shown)} largest of {len(table):,} {what}. For all, use --output {file} or a pipe."
+            )
 
     def json(self, document: Any) -> None:
         self.out.write(json.dumps(document, indent=2, allow_nan=False) + "\n")

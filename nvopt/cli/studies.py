@@ -56,11 +56,8 @@ def frontier(job: Job) -> None:
             f"{headers['risk'].capitalize()} is the {measure}.",
             ends if len(table) > 1 else "The risk-neutral plan is the safest.",
         )
-    rows_shown = screen.largest(orders.max().tolist())
-    shown = orders.iloc[:, rows_shown]
-    cells = grid(shown.to_numpy())
-    screen.table("orders", shown.columns, dict(zip(labels, cells, strict=True)))
-    screen.left_out(len(rows_shown), orders.shape[1], "items")
+    with screen.top(orders.T, orders.max(), "items") as shown:
+        screen.table("orders", shown.index, dict(zip(labels, grid(shown.to_numpy().T), strict=True)))
 
 
 def _sweep(text: str) -> tuple[str, list[float]]:

@@ -18,12 +18,13 @@ from nvopt.config.steps import pipeline_of
 from nvopt.config.stock import check_yield_names, horizon_of, lots_by_store, store_scenarios, with_yield_table
 from nvopt.config.values import Either, Kind, Several, Table, TableFile
 from nvopt.config.values import names as option_names
+from nvopt.core.checks import check_kind, check_known
 from nvopt.core.errors import InputError, listening, retold
 from nvopt.core.files import PathLike
 from nvopt.core.messages import section
 from nvopt.core.problem import Problem
 from nvopt.core.scenarios import UNNAMED, Scenarios, names_of
-from nvopt.core.text import listed, quoted, suggestion
+from nvopt.core.text import listed, quoted
 from nvopt.io.items import items_of
 from nvopt.io.prices import Sales
 from nvopt.io.reading.item_fields import for_stores
@@ -71,8 +72,7 @@ def load(path: PathLike, *, scripts: bool = True) -> Problem:
     >>> load("models/bakery.toml").risk
     MeanCVaR(tail=0.1, weight=0.5)
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"`load` takes the path of a model file; found {type(path).__name__}.")
+    check_kind(path, str | os.PathLike, "`load` takes the path of a model file")
     file = Path(os.path.expanduser(path))
     tree = read_model_file(file)
     if "pricing" in tree:
@@ -369,9 +369,7 @@ class Model:
             {name for table, _ in good.values() for name in table.index},
             complete=len(good) == len(found),
         )
-        for name in self._named if good and ingredients is None else ():
-            if name not in known:
-                raise InputError(f"No store has the item {quoted(name)}. {suggestion(name, sorted(known))}")
+        check_known(self._named if good and ingredients is None else (), sorted(known), "No store has the item")
         if good:
             first = next(iter(good))
             self.notes += good[first][1].notes

@@ -88,6 +88,7 @@ _CURVE = Table(
     hint=lambda key: f"A curve has a `kind` and some of {listed(names(_CURVE_NUMBERS))}, or a `function`.",
 )
 _CELL = Either(NUMBER, SWITCH, TEXT)
+_WEEKDAYS = Several(Either(WHOLE, DATE), "a list of weekdays")
 _COMING = Option(
     "coming", Either(Table(others=_CELL), DATE, WHOLE), "The row to use for the coming period, or its values."
 )
@@ -237,13 +238,7 @@ RULES = panel(
         repeated=True,
         build="nvopt.io.lots:joined_lots",
     ),
-    Option(
-        "order_days",
-        Several(Either(WHOLE, DATE), "a list of weekdays"),
-        "The weekdays on which you order.",
-        "--order-days LIST",
-        "mon,thu",
-    ),
+    Option("order_days", _WEEKDAYS, "The weekdays on which you order.", "--order-days LIST", "mon,thu"),
     Option(
         "suppliers",
         TableFile(
@@ -268,13 +263,7 @@ RULES = panel(
 _HISTORY = Table(
     Option("start", DATE, "The first date to use.", "--start DATE"),
     Option("end", DATE, "The last date to use.", "--end DATE"),
-    Option(
-        "weekdays",
-        Several(Either(WHOLE, DATE), "a list of weekdays"),
-        "Use only these weekdays; `same` is the coming day's.",
-        "--weekdays LIST",
-        "sat,sun",
-    ),
+    Option("weekdays", _WEEKDAYS, "Use only these weekdays; `same` is the coming day's.", "--weekdays LIST", "sat,sun"),
     Option("last", WHOLE, "Use only this many of the latest periods.", "--last N"),
     Option(
         "half_life",
@@ -306,7 +295,7 @@ _SIMILARITY = periods_file(
     argument="features",
     by_item=False,
 )
-_FEATURES = periods_file(reader="nvopt.io.features:read_features", by_item=False)
+_FEATURES = periods_file(reader="nvopt.io.demand:read_features", by_item=False)
 _LEARN = Table(
     Option(
         "features",

@@ -10,7 +10,7 @@ from nvopt.config.options import ITEM, MODEL, elsewhere
 from nvopt.config.script import ScriptFunction
 from nvopt.config.settings import Tree, named, picked, require
 from nvopt.config.values import FunctionIn
-from nvopt.core.checks import number
+from nvopt.core.checks import check_known, number
 from nvopt.core.errors import InputError, located
 from nvopt.core.items import FIELDS, IN_DAYS, Item, ItemTable
 from nvopt.core.limits import Limit, LimitRows, RiskLimit
@@ -110,8 +110,7 @@ def sampled(distributions: Any, sample: Tree) -> Scenarios:
         matrix = pd.DataFrame(np.eye(len(names)), index=names, columns=names)
         for first, row in pairs.items():
             for second, value in row.items():
-                for name in {first, second} - distributions.keys():
-                    raise InputError(f"`correlation` names {quoted(name)}, which is no item. {suggestion(name, names)}")
+                check_known((first, second), names, "`correlation` names", ", which is no item")
                 matrix.loc[first, second] = value
                 matrix.loc[second, first] = pairs.get(second, {}).get(first, value)
         options["correlation"] = matrix

@@ -13,10 +13,10 @@ from nvopt.config.reading import FILE_FORM
 from nvopt.config.script import ScriptFunction
 from nvopt.config.settings import Tree, named, picked, require
 from nvopt.config.values import names
-from nvopt.core.checks import choice
+from nvopt.core.checks import check_known, choice
 from nvopt.core.errors import InputError
 from nvopt.core.messages import section
-from nvopt.core.text import listed, quoted, suggestion
+from nvopt.core.text import listed
 from nvopt.io.reading.loading import DEMAND_WORDS, load_table
 from nvopt.io.reading.options import Options
 from nvopt.io.reading.values import values_of
@@ -61,8 +61,7 @@ def _curve(table: Tree) -> Any:
     kind = numbers.pop("kind", None)
     if "function" in numbers:
         raise InputError("A curve with a `function` takes no other key. Remove the others.")
-    if kind not in _CURVES:
-        raise InputError(f"There is no curve {quoted(kind)}. {suggestion(kind, _CURVES)}")
+    check_known([kind], _CURVES, "There is no curve")
     fields = {field.name: field.default is dataclasses.MISSING for field in dataclasses.fields(_CURVES[kind])}
     if numbers.keys() - fields.keys() or any(needed and key not in numbers for key, needed in fields.items()):
         raise InputError(f"The curve `{kind}` takes {listed(fields)}, and has {listed(numbers) or 'none'}.")

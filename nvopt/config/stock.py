@@ -5,12 +5,12 @@ from typing import Any
 import pandas as pd
 
 from nvopt.config.settings import named
+from nvopt.core.checks import check_known
 from nvopt.core.errors import InputError
 from nvopt.core.items import TIMING, ItemTable
 from nvopt.core.provenance import Derivation, Origin
 from nvopt.core.scenarios import Scenarios, index_of, marked, names_of, origin_of
 from nvopt.core.stock import horizon_for
-from nvopt.core.text import quoted, suggestion
 from nvopt.core.yields import yield_table
 from nvopt.scenarios.pipeline import Pipeline, with_horizon
 
@@ -38,9 +38,7 @@ def store_scenarios(
 
 
 def check_yield_names(yields: pd.DataFrame, names: list[Any]) -> None:
-    known = [str(name) for name in names]
-    for name in set(map(str, yields.columns)) - set(known):
-        raise InputError(f"{named('yields')} has {quoted(name)}, which no store sells. {suggestion(name, known)}")
+    check_known(map(str, yields.columns), list(map(str, names)), f"{named('yields')} has", ", which no store sells")
 
 
 def lots_by_store(lots: pd.DataFrame, stores: list[str]) -> dict[str, pd.DataFrame]:
@@ -51,6 +49,5 @@ def lots_by_store(lots: pd.DataFrame, stores: list[str]) -> dict[str, pd.DataFra
             f"With {named('by')}, each lot must say whose it is. Add a column `store`, or name one as the "
             f"`store_column` of {named('lots')}."
         )
-    for store in set(lots["store"]) - set(stores):
-        raise InputError(f"There are lots for {quoted(store)}, which has no sales. {suggestion(store, stores)}")
+    check_known(lots["store"], stores, "There are lots for", ", which has no sales")
     return {store: lots[lots["store"] == store] for store in stores}

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -57,6 +57,19 @@ def whole_number(what: str, value: Any, *, at_least: int = 0) -> int:
 def choice(what: str, value: Any, known: Iterable[str]) -> None:
     if value not in (known := list(known)):
         raise InputError(f"{what} is {quoted(value)}. {suggestion(value, known)}")
+
+
+def check_kind(value: object, kind: Any, wanted: str, remedy: str = "") -> None:
+    """``wanted`` starts the error's sentence, which goes on to say what was found."""
+    if not isinstance(value, kind):
+        raise InputError(f"{wanted}; found {type(value).__name__}. {remedy}".rstrip())
+
+
+def check_known(names: Iterable[Any], known: Collection[Any], before: str, after: str = "") -> None:
+    """The error's sentence has the first unknown name between ``before`` and ``after``. The nearest one is offered."""
+    lookup = set(known)
+    for name in (name for name in names if name not in lookup):
+        raise InputError(f"{before} {quoted(name)}{after}. {suggestion(name, known)}")
 
 
 def vector(what: str, values: Any) -> Floats:

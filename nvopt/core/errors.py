@@ -1,6 +1,7 @@
 """What nvopt raises and warns of."""
 
 import contextlib
+import importlib
 import sys
 import threading
 import warnings
@@ -85,12 +86,16 @@ def located(place: str) -> Iterator[None]:
         raise placed(error, place) from None
 
 
-def missing_extra(feature: str, extra: str) -> InputError:
-    """The error to raise where an optional library is not installed."""
-    return InputError(
-        f"{feature} needs nvopt's `{extra}` extra, which is not installed. "
-        f'In nvopt\'s source folder, run: pip install ".[{extra}]". Elsewhere: pip install {_EXTRAS[extra]}'
-    )
+def require_extra(feature: str, extra: str, *modules: str) -> None:
+    """Import these modules of an optional library, or say how to install it."""
+    try:
+        for module in modules:
+            importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{feature} needs nvopt's `{extra}` extra, which is not installed. "
+            f'In nvopt\'s source folder, run: pip install ".[{extra}]". Elsewhere: pip install {_EXTRAS[extra]}'
+        ) from None
 
 
 class _Listener:

@@ -63,3 +63,9 @@ def by_position(demand: Any, names: Sequence[Any]) -> Any:
             "and a column for each item, in the items' order."
         )
     return pd.DataFrame(demand, columns=list(names))
+
+
+def keyed(frame: pd.DataFrame, *names: str) -> pd.DataFrame:
+    """With the first of these columns as its index, unless its rows have labels already."""
+    key = next((name for name in names if name in frame), None)
+    return frame.set_index(key) if key and isinstance(frame.index, pd.RangeIndex) else frame

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nvopt.core.checks import Flags, Floats, distinct, number, read_only, whole_number
+from nvopt.core.checks import Flags, Floats, check_kind, distinct, number, read_only, whole_number
 from nvopt.core.discounts import Discounts, PriceTiers
 from nvopt.core.errors import InputError, located
-from nvopt.core.inputs import as_pandas, named_items
+from nvopt.core.inputs import as_pandas, keyed, named_items
 from nvopt.core.suppliers import COLUMN, Suppliers, is_blank
 from nvopt.core.text import listed, nearest, quoted
 
@@ -301,11 +301,9 @@ class ItemTable:
             return cls._from_frame(items)
         listing: list[Any] = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
         for item in listing:
-            if not isinstance(item, Item):
-                raise InputError(
-                    f"`items` must be an Item, several, or a DataFrame; found {type(item).__name__}. "
-                    "Read a file with read_items(path)."
-                )
+            check_kind(
+                item, Item, "`items` must be an Item, several, or a DataFrame", "Read a file with read_items(path)."
+            )
         if len(listing) > 1 and any(item.name is None for item in listing):
             raise InputError("Each of several items needs a `name`, which matches it to its demand column.")
         suppliers = [item.supplier for item in listing]
@@ -314,9 +312,7 @@ class ItemTable:
     @classmethod
     def _from_frame(cls, frame: pd.DataFrame) -> "ItemTable":
         distinct("Columns of the items table", frame.columns)
-        if isinstance(frame.index, pd.RangeIndex):
-            key = next((column for column in ("name", "item") if column in frame.columns), None)
-            frame = frame if key is None else frame.set_index(key)
+        frame = keyed(frame, "name", "item")
         columns = {str(column): frame[column].tolist() for column in frame.columns}
         for field in ("price", "cost"):
             if field not in columns:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nvopt.core.checks import Flags, Floats, distinct, number, read_only
+from nvopt.core.checks import Flags, Floats, check_known, distinct, number, read_only
 from nvopt.core.errors import InputError
 from nvopt.core.items import FIELDS, ItemTable, as_name
-from nvopt.core.text import figure, folded, quoted, suggestion
+from nvopt.core.text import figure, folded, quoted
 from nvopt.risk.measure import RiskMeasure
 
 UNITS = "units"
@@ -184,22 +184,15 @@ def _column(key: str, column: str, table: ItemTable) -> list[Any]:
     column = _spelled(column, table)
     if column == UNITS and UNITS not in table.extras:
         return [1.0] * len(table)
-    if column not in table.extras and column not in FIELDS:
-        raise InputError(
-            f"The capacity {quoted(key)} needs the items column {quoted(column)}, and there is none. "
-            + suggestion(column, [*table.extras, "cost", "price", UNITS])
-        )
+    if column not in FIELDS:
+        needs = f"The capacity {quoted(key)} needs the items column"
+        check_known([column], [*table.extras, "cost", "price", UNITS], needs, ", and there is none")
     return table.column(column)
 
 
 def _members(key: str, what: str, values: Sequence[Any], wanted: Sequence[str]) -> Flags:
     labels = _labels(list(values))
-    for label in wanted:
-        if label not in labels:
-            raise InputError(
-                f"The capacity {quoted(key)} names {what} {quoted(label)}, and there is none. "
-                + suggestion(label, dict.fromkeys(labels))
-            )
+    check_known(wanted, dict.fromkeys(labels), f"The capacity {quoted(key)} names {what}", ", and there is none")
     return np.isin(labels, wanted)
 
 

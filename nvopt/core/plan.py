@@ -1,8 +1,10 @@
 """A plan: orders, what they are worth, and how sure that is."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,16 @@ import pandas as pd
 from nvopt.core.checks import Floats, number
 from nvopt.core.deliveries import delivery_table, in_words, written
 from nvopt.core.errors import InputError
-from nvopt.core.plan_tables import scenario_table
 from nvopt.core.problem import Problem, capacity_use, rows_of, stock_of, table_of
+from nvopt.core.scenarios import index_of
 from nvopt.core.summaries import Summarised
 from nvopt.core.text import figure
 from nvopt.profit.buying import payment_figures, supplier_table
+from nvopt.profit.newsvendor import Newsvendor
 from nvopt.profit.outcomes import ExtendedOutcomes, Outcomes, ScenarioOutcomes
+from nvopt.risk.weights import shared_weights
+
+_DRAWS = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -122,7 +128,7 @@ class Plan(Summarised):
 
         For a distribution, the rows are its values or evenly spaced quantiles of it.
         """
-        return scenario_table(self.problem, self._outcomes, self._orders)
+        return _scenario_table(self.problem, self._outcomes, self._orders)
 
     @cached_property
     def _recourse(self) -> dict[str, pd.DataFrame]:
@@ -252,22 +258,11 @@ class Plan(Summarised):
         return "\n".join(headlines), tables, [*self.violations, *self.notes]
 
 
-def orders_of(plan: Plan) -> Floats:
-    """The orders in the items' order, without the cost of a Series."""
-    return plan._orders
-
-
-def outcomes_of(plan: Plan) -> Outcomes:
-    return plan._outcomes
-
-
-def figures_of(plan: Plan) -> dict[str, Floats]:
-    """The columns of ``by_item``."""
-    return plan._figures
-
-
-def restart_of(plan: Plan) -> Any:
-    return plan._restart
+# The orders in the items' order, without the cost of a Series.
+orders_of: Callable[[Plan], Floats] = attrgetter("_orders")
+outcomes_of: Callable[[Plan], Outcomes] = attrgetter("_outcomes")
+figures_of: Callable[[Plan], dict[str, Floats]] = attrgetter("_figures")  # the columns of `by_item`
+restart_of: Callable[[Plan], Any] = attrgetter("_restart")
 
 
 def plain(value: float | None) -> float | None:
@@ -304,3 +299,26 @@ def _written(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
     return {
         str(name): {key: written(cell) for key, cell in row.items()} for name, row in table.to_dict("index").items()
     }
+
+
+def _scenario_table(problem: Problem, outcomes: Outcomes, orders: Floats) -> pd.DataFrame:
+    if isinstance(outcomes, ScenarioOutcomes):
+        labels = index_of(problem.demand)
+        index = (pd.RangeIndex(len(problem.demand), name="scenario") if labels is None else labels)[outcomes.rows]
+    else:
+        from nvopt.core.distribution import Distribution
+
+        demand = Distribution(problem.demand)
+        if demand.is_discrete and len(demand.values) <= _DRAWS:
+            values, chances = demand.values, demand.probabilities
+        else:
+            values, chances = demand.quantile((np.arange(_DRAWS) + 0.5) / _DRAWS), None
+        outcomes = ScenarioOutcomes(Newsvendor(table_of(problem), values[None, :], chances), orders)
+        index = pd.Index(values, name="demand")
+    columns = {
+        "probability": outcomes.probabilities,
+        "profit": outcomes.profit,
+        "regret": outcomes.regret,
+        "weight": shared_weights(problem.risk, outcomes.losses(problem.outcome), outcomes.probabilities),
+    }
+    return pd.DataFrame(columns, index=index, copy=True)

@@ -3,11 +3,12 @@
 import dataclasses
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
 import pandas as pd
 
-from nvopt.core.checks import Floats, choice, number, whole_number
+from nvopt.core.checks import Floats, check_known, choice, number, whole_number
 from nvopt.core.economics import check_economics
 from nvopt.core.errors import InputError, warned
 from nvopt.core.inputs import by_date, by_position, dated
@@ -17,7 +18,7 @@ from nvopt.core.messages import setting
 from nvopt.core.scenarios import UNNAMED, Scenarios, names_of, with_items, yields_of
 from nvopt.core.stock import Stock, carries_stock, over_time, unit_doubts
 from nvopt.core.suppliers import COLUMN, Suppliers, terms_table
-from nvopt.core.text import figure, listed, nearest, percent, quoted, suggestion
+from nvopt.core.text import figure, listed, nearest, percent, quoted
 from nvopt.profit.recourse.network import Network, Recourse, bought_items, checked_recourse, network_for, products_of
 from nvopt.risk.measure import RiskMeasure, bad_tail, steps_of
 from nvopt.risk.spectra import Mean
@@ -206,23 +207,11 @@ _KEPT = tuple(inspect.signature(Problem).parameters)[1:]
 
 
 # The package's own view of a problem. These are functions, because every attribute of the class is kept for good.
-
-
-def table_of(problem: Problem) -> ItemTable:
-    return problem._table
-
-
-def network_of(problem: Problem) -> Network:
-    return problem._network
-
-
-def rows_of(problem: Problem) -> LimitRows:
-    return problem._rows
-
-
-def stock_of(problem: Problem) -> Stock | None:
-    """``None`` where every order arrives at once and is gone by the next period."""
-    return problem._stock
+table_of: Callable[[Problem], ItemTable] = attrgetter("_table")
+network_of: Callable[[Problem], Network] = attrgetter("_network")
+rows_of: Callable[[Problem], LimitRows] = attrgetter("_rows")
+# `None` where every order arrives at once and is gone by the next period.
+stock_of: Callable[[Problem], Stock | None] = attrgetter("_stock")
 
 
 def given_demand_of(problem: Problem) -> Any:
@@ -248,8 +237,7 @@ def variant_of(problem: Problem, **changes: Any) -> Problem:
     """``replace`` without warnings, for studies that make many variants."""
     arguments = {"items": problem._table, **{name: getattr(problem, name) for name in _KEPT}}
     arguments["demand"] = given_demand_of(problem)
-    for name in changes.keys() - arguments.keys():
-        raise InputError(f"A Problem has no {quoted(name)}. {suggestion(name, arguments)}")
+    check_known(changes, arguments, "A Problem has no")
     variant = object.__new__(Problem)
     variant._build(**(arguments | changes))
     return variant

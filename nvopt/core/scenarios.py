@@ -1,7 +1,8 @@
 """Joint demand outcomes with their probabilities."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from operator import attrgetter
 from typing import Any, Self, TypedDict, TypeVar, Unpack
 
 import numpy as np
@@ -244,36 +245,15 @@ class Scenarios:
         return f"Scenarios({counted(len(self), 'scenario')} of {counted(len(self._names), 'item')}{length}{weighted})"
 
 
-def names_of(scenarios: Scenarios) -> list[Name]:
-    return scenarios._names
-
-
-def values_of(scenarios: Scenarios) -> Floats:
-    """The demand as a read-only array of items × scenarios."""
-    return scenarios._values
-
-
-def index_of(scenarios: Scenarios) -> pd.Index | None:
-    """The rows' labels, if they came with any."""
-    return scenarios._index
-
-
-def origin_of(scenarios: Scenarios) -> Origin:
-    return scenarios._origin
-
-
-def yields_of(scenarios: Scenarios) -> Floats | None:
-    """The yields as a read-only array of items × scenarios."""
-    return scenarios._yields
-
-
-def calendar_of(scenarios: Scenarios) -> Calendar | None:
-    """The date of the coming period, where the step that made the scenarios knew it."""
-    return scenarios._calendar
-
-
-def derivation_of(scenarios: Scenarios) -> Derivation | None:
-    return scenarios._derivation
+names_of: Callable[[Scenarios], list[Name]] = attrgetter("_names")
+values_of: Callable[[Scenarios], Floats] = attrgetter("_values")  # the demand as a read-only array of items × scenarios
+index_of: Callable[[Scenarios], pd.Index | None] = attrgetter("_index")  # the rows' labels, if they came with any
+origin_of: Callable[[Scenarios], Origin] = attrgetter("_origin")
+# The yields as a read-only array of items × scenarios.
+yields_of: Callable[[Scenarios], Floats | None] = attrgetter("_yields")
+# The date of the coming period, where the step that made the scenarios knew it.
+calendar_of: Callable[[Scenarios], Calendar | None] = attrgetter("_calendar")
+derivation_of: Callable[[Scenarios], Derivation | None] = attrgetter("_derivation")
 
 
 def marked(scenarios: _Kind, origin: Origin = Origin.RECORDED, **marks: Unpack[_Marks]) -> _Kind:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nvopt.core.checks import Flags, Floats, Integers, distinct, number
+from nvopt.core.checks import Flags, Floats, Integers, check_kind, distinct, number
 from nvopt.core.discounts import REACHED
 from nvopt.core.errors import InputError
-from nvopt.core.inputs import as_pandas
+from nvopt.core.inputs import as_pandas, keyed
 from nvopt.core.text import listed, nearest, quoted, suggestion
 
 TERMS = ("min_spend", "fee", "free_from")
@@ -31,14 +31,10 @@ def terms_table(given: Any) -> pd.DataFrame:
     given = as_pandas(given)
     if isinstance(given, Mapping) and all(isinstance(row, Mapping) for row in given.values()):
         given = pd.DataFrame([dict(row) for row in given.values()], index=pd.Index(list(given), dtype=object))
-    if not isinstance(given, pd.DataFrame):
-        raise InputError(
-            "`suppliers` must be a DataFrame with a row for each supplier, or a dict like {'mill': {'fee': 20}}; found "
-            f"{type(given).__name__}. Read a file with read_suppliers(path)."
-        )
+    wanted = "`suppliers` must be a DataFrame with a row for each supplier, or a dict like {'mill': {'fee': 20}}"
+    check_kind(given, pd.DataFrame, wanted, "Read a file with read_suppliers(path).")
     distinct("Columns of the suppliers table", given.columns)
-    if key := next((column for column in (COLUMN, "name") if column in given.columns), None):
-        given = given.set_index(key) if key == COLUMN or isinstance(given.index, pd.RangeIndex) else given
+    given = given.set_index(COLUMN) if COLUMN in given else keyed(given, "name")
     for column in given.columns.difference(TERMS, sort=False):
         if not given.columns.isin(TERMS).any() or nearest(column, TERMS) or given[column].dtype.kind in "iuf":
             raise InputError(f"{quoted(column)} is none of a supplier's terms. {suggestion(column, TERMS)}")

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nvopt.core.checks import Floats, distinct, read_only
+from nvopt.core.checks import Floats, check_known, distinct, read_only
 from nvopt.core.errors import InputError
 from nvopt.core.inputs import dated
 from nvopt.core.items import UNNAMED, Name, as_name
-from nvopt.core.text import counted, printable, quoted, suggestion
+from nvopt.core.text import counted, printable, quoted
 
 
 def yield_table(yields: Any, names: Sequence[Name], index: pd.Index | None, count: int) -> Floats:
@@ -18,11 +18,10 @@ def yield_table(yields: Any, names: Sequence[Name], index: pd.Index | None, coun
     keys, table = [str(name) for name in names], np.ones((len(names), count))
     columns = _columns(dated(yields), keys, count)
     distinct("The columns of `yields`", (name for name, _ in columns))
+    columns = [(UNNAMED, columns[0][1])] if keys == [UNNAMED] and len(columns) == 1 else columns
+    check_known((name for name, _ in columns), keys, "`yields` has", ", which the demand lacks")
     positions = {key: position for position, key in enumerate(keys)}
     for name, column in columns:
-        name = UNNAMED if keys == [UNNAMED] and len(columns) == 1 else name
-        if name not in positions:
-            raise InputError(f"`yields` has {quoted(name)}, which the demand lacks. {suggestion(name, keys)}")
         table[positions[name]] = _shares(name, _aligned(column, index), count)
     for item, row in np.argwhere(~((table >= 0) & (table <= 1))):
         raise InputError(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nvopt.core.checks import number, whole_number
+from nvopt.core.checks import check_kind, number, whole_number
 from nvopt.core.errors import InfeasibleError, InputError, SolverError
 from nvopt.core.messages import Message, setting
 from nvopt.core.plan import Plan, orders_of
@@ -66,8 +66,7 @@ def cross_check(problem: Problem, *, lp_size: int = 5000, time_limit: float = 60
     >>> bool(cross_check(problem)["agrees"].all())
     True
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"cross_check takes a Problem; found {type(problem).__name__}.")
+    check_kind(problem, Problem, "cross_check takes a Problem")
     lp_size, time_limit = whole_number("`lp_size`", lp_size, at_least=1), number("`time_limit`", time_limit, above=0)
     checker = _Checker(CheckTable(gap_scale(0, Evaluator.of(problem).stake)), lp_size, time_limit)
     if not isinstance(problem.demand, Scenarios):

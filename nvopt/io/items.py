@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from nvopt.core.errors import InputError
+from nvopt.core.checks import check_kind
 from nvopt.core.inputs import as_pandas
 from nvopt.core.scenarios import UNNAMED, Scenarios, names_of
 from nvopt.core.text import listed
@@ -83,8 +83,7 @@ def items_of(
 ) -> pd.DataFrame:
     """``read_items``, where the fields in ``supplied`` may be lacking or blank, since they come from elsewhere."""
     demand = as_pandas(demand)
-    if not isinstance(demand, Scenarios | pd.DataFrame | None):
-        raise InputError(f"`demand` must be what read_demand returns, or a DataFrame; found {type(demand).__name__}.")
+    check_kind(demand, Scenarios | pd.DataFrame | None, "`demand` must be what read_demand returns, or a DataFrame")
     labels = names_of(demand) if isinstance(demand, Scenarios) else [] if demand is None else demand.columns
     names = [as_text(label) for label in labels]
     table = load_table(source, Options.of({**given, "items": names}), ITEM_WORDS)

@@ -15,18 +15,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nvopt.core.checks import distinct, number
+from nvopt.core.checks import check_known, distinct, number
 from nvopt.core.errors import InputError
 from nvopt.core.messages import setting
-from nvopt.core.text import counted, listed, quoted, suggestion
+from nvopt.core.text import counted, listed, quoted
 from nvopt.io.reading import vocabulary
 from nvopt.io.reading.cells import as_text
 from nvopt.io.reading.cleaning import tidy
 from nvopt.io.reading.decoding import as_utf8
 from nvopt.io.reading.delimited import read_delimited
 from nvopt.io.reading.files import read_file
-from nvopt.io.reading.frames import read_parquet
-from nvopt.io.reading.loading import load_table
+from nvopt.io.reading.loading import load_table, read_parquet
 from nvopt.io.reading.notes import Notes
 from nvopt.io.reading.options import Options, Source
 from nvopt.io.reading.roles import best_named
@@ -83,8 +82,7 @@ def read_orders(path: Source, **options: Any) -> pd.Series:
     >>> read_orders(pd.DataFrame({"SKU": ["007", "rye"], "Order Qty": ["12", "7,5"]})).to_dict()
     {'007': 12.0, 'rye': 7.5}
     """
-    for name in options.keys() - _OPTIONS:
-        raise InputError(f"read_orders has no option {quoted(name)}. {suggestion(name, _OPTIONS)}")
+    check_known(options, _OPTIONS, "read_orders has no option")
     chosen, notes = Options.of(options), Notes()
     if chosen.missing not in ("refuse", 0):
         raise InputError(f'`missing` is {quoted(chosen.missing)}; a blank order is either "zero" or "refuse".')

@@ -1,4 +1,4 @@
-"""Plans and tables to files, and orders back from them."""
+"""Plans and tables to files."""
 
 import dataclasses
 import json
@@ -11,26 +11,30 @@ import numpy as np
 import pandas as pd
 
 import nvopt
+from nvopt.core.checks import check_kind
 from nvopt.core.deliveries import written
 from nvopt.core.errors import InputError
 from nvopt.core.files import PathLike, check_target, replacing
 from nvopt.core.limits import Limit, RiskLimit
-from nvopt.core.plan import Plan, plain
+from nvopt.core.plan import Plan, by_row, plain, records
+from nvopt.core.problem import Problem
 from nvopt.core.text import listed, quoted
-from nvopt.evaluation.breakdown import driving_records, goes_beyond_items
-from nvopt.io.breakdown import breakdown_sheets, recourse_settings
+from nvopt.evaluation import breakdown
 from nvopt.io.orders import FORMAT, FORMAT_VERSION
 from nvopt.io.sheets import Rows, as_csv, as_workbook, rows_of
+from nvopt.profit.recourse.recipes import Recipes
+from nvopt.profit.recourse.substitution import Substitution
+from nvopt.profit.recourse.transfers import Transfers
 from nvopt.risk.measure import RiskMeasure
 
+_MOST_SCENARIOS = 2000
 TABLE_SUFFIXES = (".csv", ".xlsx")
 PLAN_SUFFIXES = (*TABLE_SUFFIXES, ".json")
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = (), *, suffixes: Sequence[str] = PLAN_SUFFIXES) -> str:
     """Refuse a path that cannot be written, is an input, or has none of the ``suffixes``. Gives its suffix."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"`path` must be a file's path, such as 'plan{suffixes[0]}'; found {type(path).__name__}.")
+    check_kind(path, str | os.PathLike, f"`path` must be a file's path, such as 'plan{suffixes[0]}'")
     check_target(path, as_paths(inputs))
     suffix = Path(path).suffix.lower()
     if suffix not in suffixes:
@@ -83,7 +87,7 @@ def save_plan(
         limits = {"limits": rows_of(plan.by_capacity)} if len(plan.by_capacity) else {}
         limits |= {"suppliers": rows_of(plan.by_supplier)} if len(plan.by_supplier) else {}
         sheets = {"orders": rows_of(order_sheet(plan)), **limits, "summary": _summary(document)}
-        data = as_workbook(sheets | breakdown_sheets(plan))
+        data = as_workbook(sheets | _breakdown_sheets(plan))
     write_bytes(path, data, inputs)
 
 
@@ -110,10 +114,8 @@ def save_document(path: PathLike, settings: Any, document: Mapping[str, Any], in
 
 def plan_document(plan: Plan, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """What a ``.json`` plan holds. ``settings`` cannot overrule what the problem itself says."""
-    if not isinstance(plan, Plan):
-        raise InputError(f"`plan` must be a Plan from solve or evaluate; found {type(plan).__name__}.")
-    if not isinstance(settings, Mapping | None):
-        raise InputError(f"`settings` must be a mapping, like {{'gap': 1e-6}}; found {type(settings).__name__}.")
+    check_kind(plan, Plan, "`plan` must be a Plan from solve or evaluate")
+    check_kind(settings, Mapping | None, "`settings` must be a mapping, like {'gap': 1e-6}")
     problem = plan.problem
     own = {
         name: getattr(problem, name)
@@ -123,7 +125,7 @@ def plan_document(plan: Plan, settings: Mapping[str, Any] | None = None) -> dict
         own["order_days"] = problem.order_days
     if (lots := problem.lots) is not None:
         own["lots"] = lots.astype(object).where(lots.notna(), None).to_dict("records")
-    own |= {"recourse": recourse_settings(problem)} if problem.recourse else {}
+    own |= {"recourse": _recourse_settings(problem)} if problem.recourse else {}
     own |= {} if problem.suppliers is None else {"suppliers": problem.suppliers.to_dict("index")}
     further = {name: value for name, value in (settings or {}).items() if name not in own}
     return {
@@ -132,7 +134,7 @@ def plan_document(plan: Plan, settings: Mapping[str, Any] | None = None) -> dict
         "nvopt_version": nvopt.__version__,
         "settings": _plain_value(own | further),
         **plan.to_dict(),
-        **(driving_records(plan) if goes_beyond_items(plan) else {}),
+        **(breakdown.driving_records(plan) if breakdown.goes_beyond_items(plan) else {}),
     }
 
 
@@ -165,3 +167,30 @@ def _summary(document: Mapping[str, Any]) -> Rows:
         elif name not in single and value not in (None, [], {}):
             rows.append([name, json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value])
     return rows + [[kind[:-1], remark] for kind in ("violations", "warnings", "notes") for remark in document[kind]]
+
+
+def _recourse_settings(problem: Problem) -> dict[str, Any]:
+    """Under the keys of the model file's ``[recourse]``, with the tables' rows in place of their files."""
+    found: dict[str, Any] = {}
+    for part in problem.recourse:
+        if isinstance(part, Recipes):
+            found["recipes"] = {name: row[row != 0].to_dict() for name, row in part.amounts.iterrows()}
+            found["products"] = by_row(part.products)
+        elif isinstance(part, Substitution):
+            found["substitution"] = records(part.table)
+        elif isinstance(part, Transfers) and isinstance(cost := part.cost, pd.DataFrame):
+            found["transfers"] = {source: row.dropna().to_dict() for source, row in cost.iterrows()}
+        elif isinstance(part, Transfers):
+            found["transfers"] = part.cost
+    return found
+
+
+def _breakdown_sheets(plan: Plan) -> dict[str, Rows]:
+    tables = {
+        "products": plan.by_product if breakdown.has_recourse(plan.problem) else (),
+        "flows": plan.flows,
+        "variables": breakdown.decision_rows(plan.variables),
+        "duals": breakdown.decision_rows(plan.duals),
+        "scenarios": breakdown.driving_scenarios(plan, _MOST_SCENARIOS) if breakdown.goes_beyond_items(plan) else (),
+    }
+    return {name: rows_of(table) for name, table in tables.items() if len(table)}

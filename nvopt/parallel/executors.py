@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from nvopt.core.checks import whole_number
-from nvopt.core.errors import InputError, missing_extra, warn
+from nvopt.core.errors import InputError, require_extra, warn
 from nvopt.core.messages import setting
 from nvopt.core.text import printable, quoted
 
@@ -50,10 +50,9 @@ def _dask_client(address: str) -> Any:
     # With no address, Dask would take one from its configuration or start a cluster of its own.
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"`scheduler` is {address!r}; give the address that `dask scheduler` prints, tcp://HOST:PORT.")
-    try:
-        from distributed import Client
-    except ImportError:
-        raise missing_extra("A Dask cluster", "dask") from None
+    require_extra("A Dask cluster", "dask", "distributed")
+    from distributed import Client
+
     try:
         return Client(address.strip(), timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nvopt.core.checks import distinct
+from nvopt.core.checks import check_kind, distinct
 from nvopt.core.errors import InfeasibleError, InputError, NvoptError, warn
 from nvopt.core.items import as_name
 from nvopt.core.messages import cited
@@ -181,8 +181,7 @@ def _problem(source: Any) -> Problem:
     if isinstance(source, NvoptError):
         raise source
     problem = source() if callable(source) else source
-    if not isinstance(problem, Problem):
-        raise InputError(f"A Problem, or a function that makes one, is needed here; found {type(problem).__name__}.")
+    check_kind(problem, Problem, "A Problem, or a function that makes one, is needed here")
     return problem
 
 

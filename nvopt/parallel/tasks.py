@@ -12,9 +12,10 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 from dataclasses import dataclass
 from typing import Any
 
+from nvopt.core.checks import check_known
 from nvopt.core.errors import InfeasibleError, InputError, NvoptError, SolverError, listening
 from nvopt.core.messages import Message
-from nvopt.core.text import printable, quoted, suggestion
+from nvopt.core.text import printable
 from nvopt.parallel.executors import Processes
 from nvopt.solvers.routes import Request
 
@@ -30,9 +31,7 @@ def check_solve_options(options: Mapping[str, Any]) -> None:
 
     ``start`` is not among them: it would make a result depend on which tasks ran before.
     """
-    for name in options:
-        if name not in _SOLVE_OPTIONS:
-            raise InputError(f"There is no option {quoted(name)}. {suggestion(name, _SOLVE_OPTIONS)}")
+    check_known(options, _SOLVE_OPTIONS, "There is no option")
     Request(**options)
 
 

@@ -67,13 +67,15 @@ def least_stock(demand: Floats, probabilities: Floats, rule: str, target: float)
     """The stock that meets a ``min_service_level`` or a ``min_fill_rate`` on one item's demand."""
     if rule == "min_service_level":
         return quantile(demand, probabilities, target)
-    # Expected sales are piecewise linear in the stock, with a kink at each demand value.
-    possible = probabilities > 0
-    levels, group = np.unique(np.append(demand[possible], 0.0), return_inverse=True)
-    chances = np.bincount(group, np.append(probabilities[possible], 0.0))
-    above = np.cumsum(chances[::-1])[::-1][1:]
-    sales = np.append(0.0, np.cumsum(np.diff(levels) * above))
+    levels, sales = expected_sales(demand[probabilities > 0], probabilities[probabilities > 0])
     return float(np.interp(target * sales[-1], sales, levels))
+
+
+def expected_sales(enough: Floats, rates: Floats) -> tuple[Floats, Floats]:
+    """The kinks of expected sales, and their heights. Each scenario adds its rate until there is ``enough``."""
+    levels, group = np.unique(np.append(enough, 0.0), return_inverse=True)
+    above = np.cumsum(np.bincount(group, np.append(rates, 0.0))[::-1])[::-1][1:]
+    return levels, np.append(0.0, np.cumsum(np.diff(levels) * above))
 
 
 def order_up_to(stock: float, on_hand: float) -> float:

@@ -29,7 +29,7 @@ from nvopt.core.stock import Timing
 from nvopt.core.text import figure
 from nvopt.profit.hinges import Hinges, item_blocks
 from nvopt.profit.model import ProfitModel, fixed_costs
-from nvopt.profit.newsvendor import add_sales, item_figures, service_figures
+from nvopt.profit.newsvendor import add_sales, expected_sales, item_figures, service_figures
 from nvopt.risk.weights import quantile
 
 # A delivery with a smaller yield has failed. Otherwise its kink, demand ÷ yield, would be beyond any solver's range.
@@ -224,12 +224,9 @@ class StockOverTime(ProfitModel):
         enough[need <= rounding] = 0
         if rule == "min_service_level":
             return quantile(np.where(self.unreachable[position] > rounding, np.inf, enough), chances, target)
-        # Expected sales from the order are piecewise linear in it, with a kink where it is enough for a scenario.
         mean = self.demand[position] @ chances
         wanted = (need + self.unreachable[position]) @ chances - (1 - target) * mean
-        levels, group = np.unique(np.append(np.where(yields > 0, enough, 0), 0.0), return_inverse=True)
-        rates = np.cumsum(np.bincount(group, np.append(chances * yields, 0.0))[::-1])[::-1][1:]
-        sales = np.append(0.0, np.cumsum(np.diff(levels) * rates))
+        levels, sales = expected_sales(np.where(yields > 0, enough, 0), chances * yields)
         if wanted <= 1e-12 * mean or wanted > sales[-1] + 1e-12 * mean:
             return 0.0 if wanted <= 1e-12 * mean else np.inf
         reached = int(np.searchsorted(sales, sales[-1])) + 1

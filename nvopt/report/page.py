@@ -9,7 +9,7 @@ from typing import Any
 from warnings import catch_warnings, filterwarnings
 
 import nvopt
-from nvopt.core.errors import missing_extra
+from nvopt.core.errors import require_extra
 from nvopt.core.files import PathLike
 from nvopt.core.plan import Plan, orders_of
 from nvopt.core.text import printable
@@ -18,8 +18,8 @@ from nvopt.io.results import as_paths, check_output, write_bytes
 from nvopt.report import breakdown, style, wording
 from nvopt.report.audience import Audience
 from nvopt.report.figures import comparison, period_word
-from nvopt.report.forecast_plot import plot_forecast
 from nvopt.report.plan_plots import NAMED_ITEMS, draw_profit, orders_height, plot_objective, plot_orders
+from nvopt.report.study_plots import plot_forecast
 from nvopt.scenarios.learning.explanation import explanation_of
 from nvopt.solvers.plans import added_by_hand
 
@@ -33,11 +33,7 @@ _SVG = {"svg.fonttype": "none", "svg.hashsalt": "nvopt", "font.size": 10.5}
 def check_report(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse a bad path or a missing extra, which is better known before a long solve."""
     check_output(path, inputs, suffixes=REPORT_SUFFIXES)
-    style.require_matplotlib("The report")
-    try:
-        import jinja2  # noqa: F401
-    except ImportError:
-        raise missing_extra("The report", "report") from None
+    require_extra("The report", "report", "matplotlib", "jinja2")
 
 
 def write_report(

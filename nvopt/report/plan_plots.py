@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nvopt.core.checks import Floats
-from nvopt.core.errors import InputError, warned
+from nvopt.core.checks import Floats, check_kind
+from nvopt.core.errors import require_extra, warned
 from nvopt.core.plan import Plan, figures_of, orders_of
 from nvopt.core.problem import bad_tail_of, loss_sign, table_of, variant_of
 from nvopt.core.text import figure, percent
@@ -43,7 +43,7 @@ def plot_profit(plan: Plan, ax: "Axes | None" = None, *, neutral: Plan | None = 
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    style.require_matplotlib()
+    require_extra("Plotting", "report", "matplotlib")
     neutral, remarks = comparison(style.expect(plan, Plan, _SOURCE), neutral)
     warned(remarks)
     return draw_profit(plan, neutral, style.axes(ax))
@@ -232,8 +232,7 @@ def plot_spectrum(risk: RiskMeasure, ax: "Axes | None" = None, *, jumps: int | N
     InputError
         If ``risk`` is not a risk measure, or cannot be approximated by steps.
     """
-    if not isinstance(risk, RiskMeasure):
-        raise InputError(f"`risk` must be a risk measure such as CVaR(tail=0.1); found {type(risk).__name__}.")
+    check_kind(risk, RiskMeasure, "`risk` must be a risk measure such as CVaR(tail=0.1)")
     is_worst = isinstance(risk, WorstCase)
     if jumps is None and risk.is_risk_averse and steps_of(risk) is None and not is_worst:
         jumps = _USUAL_JUMPS

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from nvopt.core.checks import Floats
-from nvopt.core.errors import InputError, missing_extra
+from nvopt.core.errors import InputError, require_extra
 from nvopt.core.text import figure, printable
 
 if TYPE_CHECKING:
@@ -31,16 +31,9 @@ def expect(value: object, kind: type[Kind], source: str) -> Kind:
     return value
 
 
-def require_matplotlib(feature: str = "Plotting") -> None:
-    try:
-        import matplotlib  # noqa: F401
-    except ImportError:
-        raise missing_extra(feature, "report") from None
-
-
 def axes(ax: "Axes | None", height: float = 4.2) -> "Axes":
     """The given Axes, or those of a new pyplot figure."""
-    require_matplotlib()
+    require_extra("Plotting", "report", "matplotlib")
     from matplotlib.axes import Axes
 
     if ax is not None:

@@ -1,8 +1,9 @@
 """What every spectral risk measure can do, given its cumulative weight function, and Acerbi's form of one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -263,19 +264,15 @@ class CVaRMix(SteppedMeasure):
         )
 
 
-def steps_of(risk: RiskMeasure) -> Steps | None:
-    """Acerbi's form, where the spectrum is a step function."""
-    return risk._steps()
+# Acerbi's form, where the spectrum is a step function.
+steps_of: Callable[[RiskMeasure], Steps | None] = methodcaller("_steps")
+# The keywords that make a measure again, in the form in which it was given.
+settings_of: Callable[[RiskMeasure], dict[str, Any]] = methodcaller("_given")
 
 
 def steps_on(risk: RiskMeasure, probabilities: Floats) -> Steps | None:
     """Acerbi's form, where one is exact for scenarios with these probabilities."""
     return risk._steps_on(probabilities)
-
-
-def settings_of(risk: RiskMeasure) -> dict[str, Any]:
-    """The keywords that make this measure again, in the form in which it was given."""
-    return risk._given()
 
 
 def bad_tail(*measures: RiskMeasure) -> float:

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nvopt.core.checks import Floats
+from nvopt.core.checks import Floats, Integers
 
 
 class Spectral(Protocol):
@@ -60,7 +60,8 @@ def quantile(values: Floats, probabilities: Floats, level: float, *, upper: bool
 class Bands:
     """Any risk-averse spectrum, as a sum of convex measures that each bend within one band of ranks."""
 
-    def __init__(self, risk: Spectral, probabilities: Floats, most: int = 48) -> None:
+    def __init__(self, risk: Spectral, probabilities: Floats, start: Floats, most: int = 48) -> None:
+        """The bands correct the weights at the losses ``start``."""
         self._risk, self._probabilities, self.count = risk, probabilities, min(most, max(len(probabilities) // 2, 1))
         even = np.linspace(0, 1, 4097)
         # Half of the bands go by rank and half by weight, so that a steep tail gets its share.
@@ -68,8 +69,17 @@ class Bands:
         step = 1e-3 * np.minimum(edges, 1 - edges) / self.count
         self._levels = (risk.cumulative(edges + step) - risk.cumulative(edges - step)) / (2 * step)
         self._edges, self._at_edges = edges[:, None], risk.cumulative(edges)[:, None]
+        self._start = self._weights(start)
 
-    def weights(self, losses: Floats) -> Floats:
+    def broken(self, losses: Floats, corrections: Floats, tolerance: float) -> tuple[Integers, Floats, float]:
+        """The bands whose correction is below its cut times these losses, those cuts, and what all bands miss."""
+        cuts = self._weights(losses) - self._start
+        cuts[np.abs(cuts) < 1e-15] = 0
+        missed = cuts @ (losses - losses.mean()) - corrections
+        bands = np.flatnonzero(missed > max(tolerance / len(missed), 0.02 * missed.max()))
+        return bands, cuts[bands], float(np.maximum(missed, 0).sum())
+
+    def _weights(self, losses: Floats) -> Floats:
         """Bands × scenarios. They sum to the scenarios' weights."""
         ranking = np.argsort(-losses)
         reached = np.append(0.0, np.cumsum(self._probabilities[ranking]))

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from nvopt.core.checks import Floats
+from nvopt.core.checks import Floats, check_known
 from nvopt.core.errors import InputError
 from nvopt.core.items import as_name
 from nvopt.core.plan import by_row
 from nvopt.core.provenance import Origin
 from nvopt.core.scenarios import Scenarios, names_of, origin_of, values_of, with_items
 from nvopt.core.summaries import Summarised
-from nvopt.core.text import figure, listed, quoted, suggestion
+from nvopt.core.text import figure, listed, quoted
 from nvopt.scenarios import periods
 
 _FEWEST_PERIODS = 5
@@ -139,9 +139,8 @@ def fit_distributions(history: Any, *, item: Any = None, families: Iterable[str]
     families = [aliases.get(name, name) for name in (str(getattr(family, "name", family)) for family in families)]
     if not families:
         raise InputError("`families` is empty; name at least one, or leave it out to try them all.")
+    check_known(families, FAMILIES, "There is no family")
     for name in families:
-        if name not in FAMILIES:
-            raise InputError(f"There is no family {quoted(name)}. {suggestion(name, FAMILIES)}")
         if FAMILIES[name].counts and not sample.whole:
             raise InputError(f"The family {quoted(name)} is for whole numbers, and this demand has fractions.")
     found = {name: _fit(FAMILIES[name], sample) for name in families}
@@ -175,8 +174,7 @@ def _one_item(history: Any, item: Any) -> Scenarios:
     if item is None and len(names) > 1:
         raise InputError(f"The demand has the items {listed(names)}; name the one to fit with `item`.")
     name = names[0] if item is None else str(as_name(item))
-    if name not in names:
-        raise InputError(f"The demand has no item {quoted(name)}. {suggestion(name, names)}")
+    check_known([name], names, "The demand has no item")
     return with_items(history, [names.index(name)], [name])
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from nvopt.core.calendar import WEEKDAYS as WEEKDAYS
 from nvopt.core.calendar import one_date, shown, weekday_numbers
-from nvopt.core.checks import Flags, Floats, choice, number, whole_number
+from nvopt.core.checks import Flags, Floats, check_known, choice, number, whole_number
 from nvopt.core.errors import InputError, warn
 from nvopt.core.messages import setting
 from nvopt.core.provenance import Origin
@@ -198,11 +198,8 @@ def weight_by_similarity(
     past, _ = periods.matched_rows("`features`", table, periods.labels_of(history))
     if not len(target.columns):
         raise InputError("There are no features to compare; give at least one.")
-    distances = np.zeros(len(history))
-    for name in target.columns:
-        if name not in past.columns:
-            raise InputError(f"`coming` has {quoted(name)}, and `features` has not. {suggestion(name, past.columns)}")
-        distances += _squared_distances(name, past[name], target[name].iloc[0])
+    check_known(target.columns, past.columns, "`coming` has", ", and `features` has not")
+    distances = np.sum([_squared_distances(name, past[name], target[name].iloc[0]) for name in target.columns], axis=0)
     if effective_size is None:
         size = max(len(history) / 4, min(30, len(history) / 2))
     else:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nvopt.core.calendar import as_dates, one_date, shown
-from nvopt.core.checks import Flags, Floats, Integers, distinct
+from nvopt.core.checks import Flags, Floats, Integers, check_kind, distinct
 from nvopt.core.errors import InputError
 from nvopt.core.inputs import dated
 from nvopt.core.items import as_name
@@ -132,11 +132,9 @@ def as_table(what: str, table: Any, history: Scenarios) -> pd.DataFrame:
         table = table.to_frame(UNNAMED)
     elif isinstance(table, list | tuple | np.ndarray) and np.array(table, dtype=object).shape == (len(history),):
         table = pd.DataFrame({UNNAMED: table}, index=labels_of(history))
-    if not isinstance(table, pd.DataFrame):
-        raise InputError(
-            f"{what} must be a DataFrame with a row for each period, labelled like the demand's rows; "
-            f"found {type(table).__name__}."
-        )
+    check_kind(
+        table, pd.DataFrame, f"{what} must be a DataFrame with a row for each period, labelled like the demand's rows"
+    )
     names = [str(as_name(name)) for name in table.columns]
     distinct(f"The columns of {what}", names)
     dates = as_dates(table.index)

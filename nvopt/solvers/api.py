@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from nvopt.core.checks import check_kind
 from nvopt.core.errors import InputError, SolverError, warn, warned
 from nvopt.core.files import PathLike
 from nvopt.core.messages import setting
@@ -166,9 +167,8 @@ def evaluate(problem: Problem | Any, orders: Any) -> Plan:
     return Evaluator.of(_checked(problem), model).evaluated(order_vector(problem, orders))
 
 
-def _checked(problem: object) -> Problem:
-    if not isinstance(problem, Problem):
-        raise InputError(f"Expected a Problem, as in Problem(items, demand, risk); found {type(problem).__name__}.")
+def _checked(problem: Any) -> Problem:
+    check_kind(problem, Problem, "Expected a Problem, as in Problem(items, demand, risk)")
     return problem
 
 

@@ -1,20 +1,20 @@
 """Turns orders into a plan. Nothing that a method claims is taken on trust: all is computed again from the orders."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nvopt.core.checks import Floats, distinct, number
+from nvopt.core.checks import Floats, check_known, distinct, number
 from nvopt.core.errors import InputError, SolverError
 from nvopt.core.items import as_name
 from nvopt.core.messages import setting
 from nvopt.core.plan import Plan
 from nvopt.core.problem import Problem, loss_sign, network_of, rows_of, table_of, variant_of
 from nvopt.core.scenarios import Scenarios, values_of
-from nvopt.core.text import figure, listed, quoted, suggestion
+from nvopt.core.text import figure, listed, quoted
 from nvopt.profit.choice import profit_model
 from nvopt.profit.outcomes import ExtendedOutcomes, Outcomes, ScenarioOutcomes
 from nvopt.profit.recourse.coupled import Coupled
@@ -109,34 +109,36 @@ class Evaluator:
             )
         bound = min(float(solution.bound), loss)
         gap = relative_gap(loss, bound, self.stake)
-        notes = [*solution.notes, *self._held_back(outcomes)]
+        notes = []
         if timed_out and gap > wanted_gap:
             notes.append("The time limit was reached; these are the best orders found by then.")
         if solution.relaxed_prices and len(rows_of(problem)):
             notes.append("Shadow prices come from the problem with divisible orders, so they are approximate.")
         return Plan(
-            problem=self._planned(outcomes),
-            variables=solution.decisions.variables,
+            **self._fields(solution, outcomes, loss, broken, notes),
             duals=solution.decisions.duals,
-            objective=loss_sign(problem) * loss + 0.0,
             bound=loss_sign(problem) * bound + 0.0,
             gap=gap,
             status="optimal" if gap <= wanted_gap else "feasible",
             method=method,
             shadow_prices=dict(zip(rows_of(problem).names, map(float, solution.prices), strict=True)),
-            notes=tuple(notes),
-            warnings=(*problem.warnings, *_beyond_the_data(problem, orders)),
-            violations=tuple(broken),
-            _orders=orders,
-            _outcomes=outcomes,
             _restart=solution.restart,
         )
 
-    def _planned(self, outcomes: Outcomes) -> Problem:
-        """The plan's problem. It must not be solved again without the terms that were added to a built model."""
-        if self.model is None or not isinstance(outcomes, ExtendedOutcomes):
-            return self.problem
-        return variant_of(self.problem, constraints=added_by_hand)
+    def _fields(self, solution: Solution, outcomes: Outcomes, loss: float, broken: list[str], notes: list[str]) -> dict:
+        """What a plan has whether its orders were found or given."""
+        # Its problem must not be solved again without the terms that were added to a built model.
+        problem, by_hand = self.problem, self.model is not None and isinstance(outcomes, ExtendedOutcomes)
+        return {
+            "problem": variant_of(problem, constraints=added_by_hand) if by_hand else problem,
+            "variables": solution.decisions.variables,
+            "objective": loss_sign(problem) * loss + 0.0,
+            "notes": (*solution.notes, *self._held_back(outcomes), *notes),
+            "warnings": (*problem.warnings, *_beyond_the_data(problem, solution.orders)),
+            "violations": tuple(broken),
+            "_orders": solution.orders,
+            "_outcomes": outcomes,
+        }
 
     def evaluated(self, orders: Floats) -> Plan:
         problem, extended = self.problem, self._extended(orders)
@@ -149,21 +151,10 @@ class Evaluator:
 
             instance = Instance(variant_of(sampled_twin(self, None), risk_limits=()))
             broken += broken_constraints(instance, orders, None if self.model is None else self.model.clone())
-        return Plan(
-            problem=self._planned(outcomes),
-            variables=solution.decisions.variables,
-            notes=(*solution.notes, *self._held_back(outcomes)),
-            objective=loss_sign(problem) * outcomes.loss(problem.risk, problem.outcome) + 0.0,
-            bound=None,
-            gap=None,
-            status="infeasible" if broken else "feasible",
-            method="evaluate",
-            shadow_prices={},
-            warnings=(*problem.warnings, *_beyond_the_data(problem, orders)),
-            violations=tuple(broken),
-            _orders=orders,
-            _outcomes=outcomes,
-        )
+        loss = outcomes.loss(problem.risk, problem.outcome)
+        fields = self._fields(replace(solution, orders=orders), outcomes, loss, broken, [])
+        status = "infeasible" if broken else "feasible"
+        return Plan(**fields, bound=None, gap=None, status=status, method="evaluate", shadow_prices={})
 
 
 def added_by_hand(model: Any) -> None:
@@ -184,31 +175,21 @@ def sampled_twin(evaluator: Evaluator, samples: int | None) -> Problem:
 
 def _beyond_the_data(problem: Problem, orders: Floats) -> list[str]:
     known = problem.demand.known_up_to if isinstance(problem.demand, Scenarios) else {}
-    if known and network_of(problem).amounts is not None:
-        return _made_beyond_the_data(problem, orders + table_of(problem).on_hand, known)
-    stocks = zip(table_of(problem).names, orders + table_of(problem).on_hand, strict=True)
-    names = [name for name, stock in stocks if stock >= known.get(str(name), np.inf) * (1 - 1e-9)] if known else []
-    if not names:
+    if not known:
         return []
+    network, stock = network_of(problem), (orders + table_of(problem).on_hand) / (1 - 1e-9)
+    levels = np.array([known.get(str(name), np.inf) for name in network.products.names])
+    reached: Any
+    if network.amounts is None:
+        verb, best, reached = "stocks", "order", stock >= levels
+    else:  # It is products that sold out. One is at that level if its items last through such a period.
+        demand = values_of(problem.demand)
+        short = (network.amounts > 0) @ (network.needs(demand) > stock[:, None])
+        verb, best, reached = "can make", "orders", (~short & (demand >= levels[:, None])).any(axis=1)
     return [
-        f"The plan stocks {listed(names)} up to the highest level at which the data sold out. Demand beyond that is "
-        "unknown, so the best order may be larger; stock more for a while to find out."
-    ]
-
-
-def _made_beyond_the_data(problem: Problem, stock: Floats, known: Mapping[str, float]) -> list[str]:
-    """With recipes it is products that sold out. One is at that level if its items last through such a period."""
-    network, demand = network_of(problem), values_of(problem.demand)
-    lasts = network.needs(demand) * (1 - 1e-9) <= stock[:, None]
-    names = [
-        name
-        for at, name in enumerate(network.products.names)
-        if (lasts[list(network.recipe(at))].all(axis=0) & (demand[at] >= known.get(str(name), np.inf))).any()
-    ]
-    return [
-        f"The plan can make {listed(names)} up to the highest level at which the data sold out. Demand beyond that is "
-        "unknown, so the best orders may be larger; stock more for a while to find out."
-    ] * bool(names)
+        f"The plan {verb} {listed(network.products.index[reached])} up to the highest level at which the data sold "
+        f"out. Demand beyond that is unknown, so the best {best} may be larger; stock more for a while to find out."
+    ] * bool(reached.any())
 
 
 def order_vector(problem: Problem, orders: Any) -> Floats:
@@ -230,10 +211,7 @@ def order_vector(problem: Problem, orders: Any) -> Floats:
         orders = {names[0]: values[0]}
     pairs = [(str(as_name(name)), getattr(order, "value", order)) for name, order in orders.items()]
     distinct("The orders' names", (name for name, _ in pairs))
-    given, known = dict(pairs), set(names)
-    for name in given:
-        if name not in known:
-            raise InputError(f"There is an order for {quoted(name)}, which is no item. {suggestion(name, names)}")
+    check_known(given := dict(pairs), names, "There is an order for", ", which is no item")
     if missing := [name for name in names if name not in given]:
         raise InputError(f"There is no order for {listed(missing)}. Give one for each item; 0 means none.")
     return np.array([number(f"The order of {quoted(name)}", given[name], at_least=0) for name in names])

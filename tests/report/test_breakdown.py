@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import nvopt as nv
 from nvopt.cli import run
-from nvopt.cli.breakdown_view import show_breakdown
+from nvopt.cli.plan_view import show_breakdown
 from nvopt.cli.screen import Screen
 from nvopt.solvers.lp import valuing
 from tests.shared import ROOT

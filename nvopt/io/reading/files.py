@@ -21,6 +21,7 @@ _BLOCK = 1 << 24
 _DEEPEST = 3
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".gz")
 _WORKBOOK_PARTS = ("xl/workbook.xml", "xl/workbook.bin", "content.xml")
+_DAMAGED = (OSError, EOFError, ValueError, SyntaxError, LookupError, StopIteration, RuntimeError)
 _OTHER_PACKING = (b"BZh91AY", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!\x1a", b"\x28\xb5\x2f\xfd")
 
 
@@ -29,6 +30,7 @@ def read_file(path: Path | IO[Any], options: Options, notes: Notes, wanted: Sequ
     name = getattr(path, "name", None)
     title, zipped = quoted(Path(name).name) if isinstance(name, str) else "The file", False
     data = _bytes_of(path, title) if isinstance(path, Path) else _rest_of(path, title)
+    limits.check_file(title, len(data))
     for _ in range(_DEEPEST + 1):
         if data.startswith(b"\x1f\x8b"):
             with unpacking(title):
@@ -64,17 +66,7 @@ def unpacking(title: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (
-        OSError,
-        EOFError,
-        ValueError,
-        SyntaxError,
-        LookupError,
-        StopIteration,
-        zlib.error,
-        zipfile.BadZipFile,
-        RuntimeError,
-    ) as error:
+    except (*_DAMAGED, zlib.error, zipfile.BadZipFile) as error:
         cause = "it needs a password" if "password" in str(error) else "it is damaged, cut short or packed unusually"
         raise InputError(f"{title} cannot be unpacked: {cause}. Unpack it yourself, or export it again.") from error
 
@@ -83,7 +75,7 @@ def _bytes_of(path: Path, title: str) -> bytes:
     try:
         with path.open("rb") as stream:
             limits.check_file(title, os.fstat(stream.fileno()).st_size)
-            data = _up_to(stream, limits.FILE_BYTES)  # a pipe does not know its size
+            return _up_to(stream, limits.FILE_BYTES)  # a pipe does not know its size
     except FileNotFoundError:
         near = nearest(path.name, os.listdir(path.parent)) if os.access(path.parent, os.R_OK) else None
         remedy = f"Did you mean {quoted(path.with_name(near))}?" if near else "Check the path."
@@ -91,19 +83,15 @@ def _bytes_of(path: Path, title: str) -> bytes:
     except (OSError, ValueError) as error:
         cause = "it is a folder" if os.path.isdir(path) else getattr(error, "strerror", None) or error
         raise InputError(f"{quoted(path)} cannot be read: {cause}. Give the path of a readable file.") from None
-    limits.check_file(title, len(data))
-    return data
 
 
 def _rest_of(stream: IO[Any], title: str) -> bytes:
     try:
-        data = _up_to(stream, limits.FILE_BYTES)
+        return _up_to(stream, limits.FILE_BYTES)
     except (OSError, ValueError) as error:
         raise InputError(
             f"{title} cannot be read ({quoted(error)}). Give its path, or open it with mode 'rb'."
         ) from None
-    limits.check_file(title, len(data))
-    return data
 
 
 def _up_to(stream: IO[Any] | gzip.GzipFile, limit: int) -> bytes:

@@ -10,9 +10,9 @@ from typing import IO, Any
 
 import pandas as pd
 
-from nvopt.core.checks import number, whole_number
+from nvopt.core.checks import check_known, number, whole_number
 from nvopt.core.errors import InputError, warn
-from nvopt.core.inputs import as_pandas
+from nvopt.core.inputs import as_pandas, keyed
 from nvopt.core.items import Item
 from nvopt.core.messages import setting
 from nvopt.core.text import listed, quoted, suggestion
@@ -72,8 +72,7 @@ class Options:
     @classmethod
     def of(cls, given: Mapping[str, Any], *, without: Iterable[str] = ()) -> "Options":
         known = [field.name for field in dataclasses.fields(cls) if field.name not in without]
-        for name in given.keys() - known:
-            raise InputError(f"There is no reading option {quoted(name)}. {suggestion(name, known)}")
+        check_known(given, known, "There is no reading option")
         return cls(**{name: _checked(name, value) for name, value in given.items() if value is not None})
 
     def refuse(self, why: str, *names: str) -> None:
@@ -155,7 +154,6 @@ def _several(value: Any) -> list[Any]:
 
 def _names(items: Any) -> list[Any]:
     if isinstance(items := as_pandas(items), pd.DataFrame):
-        key = next((column for column in ("name", "item") if column in items.columns), None)
-        return list(items[key] if key and isinstance(items.index, pd.RangeIndex) else items.index)
+        return list(keyed(items, "name", "item").index)
     labels = [entry.name if isinstance(entry, Item) else entry for entry in _several(items)]
     return [label for label in labels if label is not None]

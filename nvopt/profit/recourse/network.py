@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nvopt.core.checks import Floats
+from nvopt.core.checks import Floats, check_kind
 from nvopt.core.errors import InputError
 from nvopt.core.inputs import as_pandas
 from nvopt.core.items import ItemTable, Name, as_name
@@ -77,10 +77,7 @@ class Recourse(ABC):
 def checked_recourse(recourse: Any) -> tuple[Recourse, ...]:
     parts = tuple(recourse) if isinstance(recourse, list | tuple) else () if recourse is None else (recourse,)
     for part in parts:
-        if not isinstance(part, Recourse):
-            raise InputError(
-                f"`recourse` takes Recipes, Substitution, Transfers or a list of them; found {type(part).__name__}."
-            )
+        check_kind(part, Recourse, "`recourse` takes Recipes, Substitution, Transfers or a list of them")
         if sum(type(other) is type(part) for other in parts) > 1:
             raise InputError(f"`recourse` holds {type(part).__name__} twice; put all their rows in one.")
     return parts

@@ -8,6 +8,7 @@ import pandas as pd
 
 from nvopt.core.checks import distinct, number
 from nvopt.core.errors import InputError
+from nvopt.core.inputs import keyed
 from nvopt.core.items import FIELDS, ItemTable, as_name
 from nvopt.core.text import listed, nearest, quoted
 from nvopt.profit.recourse.network import Network, Recourse, as_frame, places, unknown
@@ -116,8 +117,7 @@ class Recipes(Recourse):
 def _by_product(frame: pd.DataFrame) -> pd.DataFrame:
     if {"store", "product"} <= {*frame.columns} and isinstance(frame.index, pd.RangeIndex):
         return frame.set_axis([as_name(pair) for pair in zip(frame["store"], frame["product"], strict=True)])
-    key = next((column for column in ("product", "name") if column in frame), None)
-    return frame.set_index(key) if key and isinstance(frame.index, pd.RangeIndex) else frame
+    return keyed(frame, "product", "name")
 
 
 def _widened(frame: pd.DataFrame) -> pd.DataFrame:

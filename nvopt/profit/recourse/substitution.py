@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from nvopt.core.checks import number
+from nvopt.core.checks import check_known, number
 from nvopt.core.errors import InputError
 from nvopt.core.items import as_name
-from nvopt.core.text import counted, listed, quoted, suggestion
+from nvopt.core.text import counted, listed, quoted
 from nvopt.profit.recourse.network import Flow, Network, Recourse, as_frame, places, unknown
 
 _COLUMNS = ("wanted", "instead", "share", "cost")
@@ -44,8 +44,7 @@ class Substitution(Recourse):
         frame = as_frame("Substitution: `table`", table)
         if isinstance(frame.columns, pd.RangeIndex) and frame.shape[1] <= len(_COLUMNS):  # plain tuples
             frame.columns = list(_COLUMNS[: frame.shape[1]])
-        for column in frame.columns.difference(_COLUMNS):
-            raise InputError(f"Substitution: the table has the column {quoted(column)}. {suggestion(column, _COLUMNS)}")
+        check_known(frame.columns, _COLUMNS, "Substitution: the table has the column")
         if len(frame) and (missing := [column for column in _COLUMNS[:2] if column not in frame]):
             raise InputError(
                 f"Substitution: the table has no column {listed(missing)}; it needs `wanted` and `instead`."

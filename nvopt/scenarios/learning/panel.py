@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nvopt.core.calendar import Spacing, as_dates, one_date, shown
-from nvopt.core.checks import Flags, Floats, Integers
+from nvopt.core.checks import Flags, Floats, Integers, check_kind
 from nvopt.core.errors import InputError
 from nvopt.core.inputs import dated
 from nvopt.core.items import Name
@@ -146,11 +146,12 @@ def dated_frame(history: Any) -> pd.DataFrame:
         history = history.frame
     elif isinstance(history, pd.Series):
         history = history.to_frame("demand" if history.name is None else history.name)
-    if not isinstance(history, pd.DataFrame):
-        raise InputError(
-            "The history must be a DataFrame with a row for each date and a column for each item; found "
-            f"{type(history).__name__}. Read a file with read_demand(path)."
-        )
+    check_kind(
+        history,
+        pd.DataFrame,
+        "The history must be a DataFrame with a row for each date and a column for each item",
+        "Read a file with read_demand(path).",
+    )
     if history.empty:
         raise InputError("The history is empty; give at least one period and one item.")
     dates = as_dates(history.index)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nvopt.core.checks import choice, number, vector
+from nvopt.core.checks import check_kind, choice, number, vector
 from nvopt.core.errors import InputError, warned
 from nvopt.core.items import Item, title_of
 from nvopt.core.messages import setting
@@ -282,8 +282,7 @@ def solve_hedge(problem: Problem, option: PutOption, *, method: str = "auto") ->
 
 
 def _checked(problem: Problem, option: PutOption, method: str) -> Choice:
-    if not isinstance(problem, Problem):
-        raise InputError(f"`problem` must be a Problem; found {type(problem).__name__}.")
+    check_kind(problem, Problem, "`problem` must be a Problem")
     if not isinstance(option, PutOption):
         raise InputError(f"`option` must be a PutOption, such as PutOption(strike_price=15), not {option!r}.")
     choice("`method`", method, _METHODS)

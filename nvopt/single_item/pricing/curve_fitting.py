@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nvopt.core.checks import Floats, choice, distinct
+from nvopt.core.checks import Floats, check_kind, choice, distinct
 from nvopt.core.errors import InputError, SolverError, warned
 from nvopt.core.messages import setting
 from nvopt.core.plan import plain
@@ -165,8 +165,7 @@ def fit_demand_curve(
 
 
 def _frame(table: Any) -> pd.DataFrame:
-    if not isinstance(table, pd.DataFrame | Mapping):
-        raise InputError(f"`table` must be a DataFrame of prices and sales; found {type(table).__name__}.")
+    check_kind(table, pd.DataFrame | Mapping, "`table` must be a DataFrame of prices and sales")
     try:
         frame = table if isinstance(table, pd.DataFrame) else pd.DataFrame(dict(table))
     except ValueError as error:

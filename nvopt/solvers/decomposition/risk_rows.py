@@ -102,9 +102,8 @@ class _Bands:
     shared_lower = 0.0
 
     def __init__(self, measure: RiskEnvelope, losses: Floats) -> None:
-        self._bands = Bands(measure.risk, measure.probabilities)
-        self._start, count = self._bands.weights(losses), self._bands.count
-        self._unit = 1 / count**2
+        self._bands = Bands(measure.risk, measure.probabilities, losses)
+        self._unit = 1 / (count := self._bands.count) ** 2
         self.weights = measure.weights(losses)
         self.shared_costs, self.shared_starts = np.full(count, self._unit), np.zeros(count)
         self.constant = float(self.weights @ losses)
@@ -113,12 +112,9 @@ class _Bands:
         return self.missing_rows(losses, self.shared_starts, np.inf)
 
     def missing_rows(self, losses: Floats, shared: Floats, tolerance: float) -> RiskRows:
-        changes = self._bands.weights(losses) - self._start
-        changes[np.abs(changes) < 1e-15] = 0
-        missed = changes @ (losses - losses.mean()) - self._unit * shared
-        bands = np.flatnonzero(missed > max(tolerance / len(missed), 0.02 * missed.max()))
-        if np.maximum(missed, 0).sum() <= tolerance:
-            bands = bands[:0]
-        owners, scenarios = np.nonzero(changes[bands])
-        values = changes[bands[owners], scenarios] / self._unit
-        return RiskRows(owners, scenarios, values, bands, -np.ones(len(bands)), np.empty(0))
+        bands, cuts, missed = self._bands.broken(losses, self._unit * shared, tolerance)
+        bands = bands if missed > tolerance else bands[:0]
+        owners, scenarios = np.nonzero(cuts[: len(bands)])
+        return RiskRows(
+            owners, scenarios, cuts[owners, scenarios] / self._unit, bands, -np.ones(len(bands)), np.empty(0)
+        )

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pyomo.core as pyo
 
 from nvopt.core.checks import Floats
@@ -23,18 +22,12 @@ class BandedMeasure:
     """Any spectrum, as its weights at a starting ranking plus a correction for each band of ranks, found by cuts."""
 
     def __init__(self, block: Any, model: Any, risk: RiskMeasure, probabilities: Floats, losses: Floats) -> None:
-        self._bands = Bands(risk, probabilities)
-        self._start = self._bands.weights(losses)
-        block.correction = pyo.Var(range(len(self._start)), within=pyo.NonNegativeReals)
+        self.bands = Bands(risk, probabilities, losses)
+        block.correction = pyo.Var(range(self.bands.count), within=pyo.NonNegativeReals)
         self.corrections = list(block.correction.values())
         weights = scenario_weights(risk, losses, probabilities).tolist()
         terms = [weight * loss for weight, loss in zip(weights, model.loss.values(), strict=True)]
         block.value = pyo.Expression(expr=pyo.quicksum([*terms, *self.corrections]))
-
-    def cuts(self, losses: Floats) -> Floats:
-        """Bands × scenarios: each band's correction is at least its row times any losses, and equal at these."""
-        changes = self._bands.weights(losses) - self._start
-        return np.where(np.abs(changes) < 1e-15, 0.0, changes)
 
 
 def master_model(instance: Instance, losses: Floats) -> tuple[Any, list[BandedMeasure]]:

@@ -162,10 +162,8 @@ class _CuttingRun(Run):
     def _cut_bands(self, highs: Highs, values: Floats, losses: Floats, tolerance: float) -> bool:
         units, added = self.program.column_units, False
         for measure, columns in zip(self._banded, self._corrections, strict=True):
-            cuts = measure.cuts(losses)
-            missed = cuts @ (losses - losses.mean()) - values[columns]
-            bands = np.flatnonzero(missed > max(tolerance / len(missed), 0.02 * missed.max()))
-            block = cuts[bands] * units[self.loss_columns] / units[columns[bands], None]
+            bands, cuts, _ = measure.bands.broken(losses, values[columns], tolerance)
+            block = cuts * units[self.loss_columns] / units[columns[bands], None]
             own = Entries.of(np.arange(len(bands)), columns[bands], -1.0)
             highs.add_rows(-np.inf, np.zeros(len(bands)), Entries.dense(block, self.loss_columns), own)
             added |= bool(len(bands))

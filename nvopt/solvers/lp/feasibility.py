@@ -159,12 +159,11 @@ class Rules:
         """Whether the rules would hold if every item that has a big-M were ordered, and without limit."""
         trial = self.highs.copy()
         for row, constraint in enumerate(self.matrix.constraints):
-            if self.matrix.row_groups[row] == "ordering_rules.switch":
+            if (group := self.matrix.row_groups[row]) in ("ordering_rules.switch", "ordering_rules.tier_switch"):
+                name = constraint.index()
+                flag = last_tier(self.model, name)[1] if "tier" in group else self.model.ordered[name]
                 trial.set_row_bounds(row, -np.inf, np.inf)
-                trial.set_column_bounds(self.matrix.columns_of([self.model.ordered[constraint.index()]]), 1, 1)
-            elif self.matrix.row_groups[row] == "ordering_rules.tier_switch":
-                trial.set_row_bounds(row, -np.inf, np.inf)
-                trial.set_column_bounds(self.matrix.columns_of(last_tier(self.model, constraint.index())[1:]), 1, 1)
+                trial.set_column_bounds(self.matrix.columns_of([flag]), 1, 1)
         return self._run(trial).values is not None
 
     def conflict(self) -> Conflict:

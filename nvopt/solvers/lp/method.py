@@ -34,7 +34,10 @@ def solve_model(model: Any, gap: float, clock: Clock, *, fixed_orders: bool = Fa
     origin = origin_of(model)
     check_attached(model)
     if not _has_own_objective(model):
-        raise InputError(_CHANGED_OBJECTIVE)
+        raise InputError(
+            "The model's objective is not the problem's, so it makes no Plan. Leave the objective as it is, and add "
+            "your own terms to the profit with `add_profit`. For a model of another kind, use `risk_block`."
+        )
     for suffix in (suffixes := imported_suffixes(model)).values():
         suffix.clear()
     clock.report("compiling the model")
@@ -73,9 +76,3 @@ def solve_model(model: Any, gap: float, clock: Clock, *, fixed_orders: bool = Fa
     notes += [f"In the model, {origin.stand_ins[0]}."] if origin.sampled else []
     whole, decisions = bool(matrix.integer.any()), run.decisions(duals)
     return Solution(orders, bound * run.program.money, run.prices, notes, whole, None, decisions, regret, activities)
-
-
-_CHANGED_OBJECTIVE = (
-    "The model's objective is not the problem's, so it makes no Plan. Leave the objective as it is, and add your own "
-    "terms to the profit with `add_profit`. For a model of another kind, use `risk_block`."
-)
