@@ -1,6 +1,7 @@
 """The command line. It parses arguments and prints; nothing slow is imported until a command needs it."""
 
 import contextlib
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -21,6 +22,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # imports make many objects and no garbage
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show is spelled out
             stream.reconfigure(errors="backslashreplace")
@@ -33,4 +35,5 @@ def main() -> None:
         os._exit(INTERRUPTED)  # an ordinary exit would wait for the solver's thread
     except BrokenPipeError:
         os._exit(PIPE_CLOSED)  # an ordinary exit would try to flush again
+    gc.freeze()  # spares the last collection, which has nothing left to close
     sys.exit(code)
