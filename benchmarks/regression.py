@@ -61,7 +61,7 @@ def _measures() -> dict[str, Callable[[], float]]:
         "`nvopt solve models/bakery.toml`": partial(_command_seconds, "solve", "models/bakery.toml"),
         _MEMORY + "2,000 × 730, CVaR": partial(scale.added_memory, (2000, 730), CVAR),
         _MEMORY + "1,000 × 10,000, mean-CVaR": partial(scale.added_memory, (1000, 10_000), MEAN_CVAR),
-        _MEMORY + "full model, 40 × 1,000": partial(scale.added_memory, (40, 1000), MEAN_CVAR, "lp"),
+        _MEMORY + "full model, 40 × 1,000": partial(scale.added_memory, (40, 1000), MEAN_CVAR, method="lp"),
     }
 
 

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import nvopt as nv
 from benchmarks.timing import CVAR, MEAN_CVAR, duration, evaluation_seconds, table, timed, timed_optimum, verdict
@@ -18,22 +19,22 @@ def _resident(field: str) -> float:
     return 1024 * float(re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[0])
 
 
-def _measure_memory(size: tuple[int, int], risk: nv.RiskMeasure, method: str) -> float:
+def _measure_memory(size: tuple[int, int], risk: nv.RiskMeasure, options: dict[str, Any]) -> float:
     warnings.simplefilter("ignore", nv.NvoptWarning)
-    timed_optimum(synthetic(3, 60), risk, 1, method=method)
+    timed_optimum(synthetic(3, 60), risk, 1, **options)
     workload = synthetic(*size)
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before = _resident("VmRSS")
-    timed_optimum(workload, risk, 1, method=method)
+    timed_optimum(workload, risk, 1, **options)
     return _resident("VmHWM") - before
 
 
-def added_memory(size: tuple[int, int], risk: nv.RiskMeasure, method: str = "auto") -> float:
+def added_memory(size: tuple[int, int], risk: nv.RiskMeasure, **options: Any) -> float:
     """How far a solve raises a fresh process's peak resident memory, in bytes. Needs Linux."""
     if sys.platform != "linux":
         return float("nan")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure_memory, size, risk, method).result()
+        return pool.submit(_measure_memory, size, risk, options).result()
 
 
 def _large() -> Iterator[list[str]]:
@@ -79,9 +80,18 @@ def growth() -> str:
     return table(["tenfold step", "time", "added memory", "target"], _growth())
 
 
+def _add_nothing(model: Any) -> None:
+    """Any `constraints` get the model with all its named parts."""
+
+
 def full_model_memory() -> str:
-    each = added_memory((40, 1000), MEAN_CVAR, "lp") / 40_000
-    line = f"At 40 × 1,000, the full model takes {each:,.0f} bytes of memory for each item and scenario."
+    lean, named = (
+        added_memory((40, 1000), MEAN_CVAR, method="lp", constraints=rules) / 40_000 for rules in (None, _add_nothing)
+    )
+    line = (
+        f"At 40 × 1,000, the full model takes {lean:,.0f} bytes of memory for each item and scenario. With the named "
+        f"demand, sales and\nshortfall that `constraints` and `build_model` get, it takes {named:,.0f}."
+    )
     print(line, end="\n\n")
     return line
 

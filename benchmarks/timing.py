@@ -27,7 +27,7 @@ def timed(work: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
 def timed_plan(workload: Workload, risk: nv.RiskMeasure, repeats: int = 5, **options: Any) -> tuple[float, nv.Plan]:
     """From the tables to a plan."""
     items, demand, capacity = workload
-    settings = {name: options.pop(name) for name in ("risk_limits", "max_items") if name in options}
+    settings = {name: options.pop(name) for name in ("risk_limits", "max_items", "constraints") if name in options}
     return timed(lambda: nv.solve(nv.Problem(items, demand, risk, capacity=capacity, **settings), **options), repeats)
 
 

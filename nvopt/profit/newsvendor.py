@@ -168,7 +168,10 @@ class Newsvendor(ProfitModel):
         ]
 
     def write_lean(self, model: Any) -> list[Any]:
-        """leftover[i, s] ≥ order[i] + on_hand[i] − demand[i, s], with the shortfall substituted out of the profit"""
+        """leftover[i, s] ≥ order[i] + on_hand[i] − demand[i, s], with the shortfall substituted out of the profit
+
+        It does not read ``hinges``, since the full LP is the check of the method that does.
+        """
         import pyomo.core as pyo
 
         if self.never_pays.any():
@@ -177,11 +180,11 @@ class Newsvendor(ProfitModel):
         need = iter(needs.ravel().tolist())
         model.leftover = pyo.Var(*cells, within=pyo.NonNegativeReals)
         model.leftover_floor = pyo.Constraint(*cells, rule=lambda m, i, s: m.order[i] - m.leftover[i, s] <= next(need))
-        gains = [gain * model.order[name] for name, gain in zip(table.names, self.hinges.gain.tolist(), strict=True)]
-        slopes = list(zip(table.names, self.hinges.slope.tolist(), strict=True))
+        gains = [gain * model.order[name] for name, gain in zip(table.names, table.underage.tolist(), strict=True)]
+        slopes = list(zip(table.names, (table.overage + table.underage).tolist(), strict=True))
         return [
             pyo.quicksum([*gains, *(-slope * model.leftover[name, s] for name, slope in slopes)], start=start)
-            for s, start in zip(model.scenarios, (self.foresight - self.hinges.gain @ needs).tolist(), strict=True)
+            for s, start in zip(model.scenarios, (self.foresight - table.underage @ needs).tolist(), strict=True)
         ]
 
 

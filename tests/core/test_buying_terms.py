@@ -121,3 +121,11 @@ def test_the_full_model_names_a_threshold_that_is_too_far_off(discounts, terms, 
     assert nv.solve(problem).status == "optimal"
     with pytest.raises(nv.InputError, match=f"{named}.*leave it out"):
         nv.solve(problem, method="lp")
+
+
+def test_a_rate_in_a_header_leaves_an_amount_and_per_cent_is_refused():
+    terms = nv.read_suppliers(pd.DataFrame({"supplier": ["mill"], "Fee (incl. 19% VAT)": [12]}))
+    assert terms.loc["mill", "fee"] == 12
+    for header, cell in (("Fee (%)", 12), ("Fee (pct)", 12), ("Fee", "12%")):
+        with pytest.raises(nv.InputError, match="is in per cent, but `fee` is an amount"):
+            nv.read_suppliers(pd.DataFrame({"supplier": ["mill"], header: [cell]}))

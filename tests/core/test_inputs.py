@@ -137,3 +137,9 @@ def test_names_stay_text_in_a_terminal_and_a_notebook():
     assert "<b>x</b>\\x1b[2J" in repr(plan)
     assert "&lt;b&gt;x&lt;/b&gt;" in plan._repr_html_()
     assert "<b>" not in plan._repr_html_()
+
+
+def test_a_study_and_a_plan_keep_names_as_text_in_a_notebook():
+    problem = nv.Problem(nv.Item(name="<b>rye", price=5, cost=2), [20, 35, 50, 45, 30, 41])
+    for result in (nv.solve(problem), nv.bootstrap(problem, resamples=3)):
+        assert "&lt;b&gt;rye" in result._repr_html_() and "<b>" not in result._repr_html_()
