@@ -35,7 +35,7 @@ def _solves() -> Iterator[Case]:
     yield from hard.awkward_cases()
     for name, (items, demand, capacity), rules, options in hard.discrete_cases():
         yield name, (items.assign(**rules), demand, capacity), MEAN_CVAR, {"gap": 1e-3, **options}
-    for size in ((2000, 730), (1000, 10_000), (2000, 2000), (200, 2000), (200, 20_000)):
+    for size in ((2000, 730), (1000, 10_000), (2000, 2000), (200, 2000), (200, 20_000), (50, 365)):
         workload = synthetic(*size)
         for name, risk in (("mean-CVaR", MEAN_CVAR), ("CVaR", CVAR)):
             yield f"{size[0]:,} × {size[1]:,}, {name}", workload, risk, {}

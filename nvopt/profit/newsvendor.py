@@ -25,7 +25,7 @@ COVER_TOLERANCE = 1e-9
 
 def foresight_profit(table: ItemTable, demand: Floats) -> Floats:
     """The margin on all demand, plus the cost not paid for stock on hand. ``demand`` is items × scenarios."""
-    return table.margin @ demand + table.cost @ table.on_hand
+    return table.margin.dot(demand) + table.cost @ table.on_hand
 
 
 def service_figures(demand: Floats, sold: Floats, probabilities: Floats) -> dict[str, Floats]:
@@ -121,8 +121,8 @@ class Newsvendor(ProfitModel):
         for block in item_blocks(self.demand):
             surplus = stock[block, None] - self.demand[block]
             leftover = np.maximum(surplus, 0)
-            total += table.overage[block] @ leftover
-            total += table.underage[block] @ np.subtract(leftover, surplus, out=surplus)
+            total += table.overage[block].dot(leftover)  # for one item, `@` takes five times as long
+            total += table.underage[block].dot(np.subtract(leftover, surplus, out=surplus))
         return total
 
     def by_item(self, orders: Floats) -> dict[str, Floats]:
