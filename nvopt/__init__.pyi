@@ -31,6 +31,7 @@ from .parallel.many import solve_many as solve_many
 from .profit.recourse.recipes import Recipes as Recipes
 from .profit.recourse.substitution import Substitution as Substitution
 from .profit.recourse.transfers import Transfers as Transfers
+from .report.forecast_plot import plot_forecast as plot_forecast
 from .report.page import write_report as write_report
 from .report.plan_plots import plot_objective as plot_objective
 from .report.plan_plots import plot_orders as plot_orders
@@ -38,7 +39,6 @@ from .report.plan_plots import plot_profit as plot_profit
 from .report.plan_plots import plot_spectrum as plot_spectrum
 from .report.study_plots import plot_backtest as plot_backtest
 from .report.study_plots import plot_convergence as plot_convergence
-from .report.study_plots import plot_forecast as plot_forecast
 from .report.study_plots import plot_frontier as plot_frontier
 from .report.study_plots import plot_hedge as plot_hedge
 from .report.study_plots import plot_pricing as plot_pricing

@@ -295,7 +295,7 @@ _SIMILARITY = periods_file(
     argument="features",
     by_item=False,
 )
-_FEATURES = periods_file(reader="nvopt.io.demand:read_features", by_item=False)
+_FEATURES = periods_file(reader="nvopt.io.features:read_features", by_item=False)
 _LEARN = Table(
     Option(
         "features",

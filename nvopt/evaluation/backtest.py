@@ -19,7 +19,8 @@ from nvopt.core.scenarios import Scenarios, derivation_of, marked, names_of, ori
 from nvopt.core.summaries import Summarised, described
 from nvopt.core.text import listed, percent, quoted
 from nvopt.evaluation import promises
-from nvopt.evaluation.policies import Day, Prepare, Rival, Study, Walk, as_prepare, realised, result_tables, rivals_of
+from nvopt.evaluation.policies import Day, Study, Walk, realised, result_tables
+from nvopt.evaluation.rivals import Prepare, Rival, as_prepare, rivals_of
 from nvopt.evaluation.stock_backtest import carry_stock
 from nvopt.parallel.tasks import Progress, check_solve_options, run_tasks
 from nvopt.scenarios import periods

@@ -24,7 +24,8 @@ from nvopt.core.scenarios import Scenarios, marked, names_of, origin_of, yields_
 from nvopt.core.stock import horizon_for
 from nvopt.core.text import counted, percent
 from nvopt.evaluation import promises
-from nvopt.evaluation.policies import Prepare, Rival, Study, policy_figures, prepared, result_tables
+from nvopt.evaluation.policies import Study, policy_figures, result_tables
+from nvopt.evaluation.rivals import Prepare, Rival, prepared
 from nvopt.evaluation.shelf import SERVICE_LEVEL, Books, Shelf, order_up_to
 from nvopt.parallel.tasks import Result, attempt, run_tasks
 from nvopt.profit.choice import profit_model

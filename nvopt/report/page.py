@@ -18,8 +18,8 @@ from nvopt.io.results import as_paths, check_output, write_bytes
 from nvopt.report import breakdown, style, wording
 from nvopt.report.audience import Audience
 from nvopt.report.figures import comparison, period_word
+from nvopt.report.forecast_plot import plot_forecast
 from nvopt.report.plan_plots import NAMED_ITEMS, draw_profit, orders_height, plot_objective, plot_orders
-from nvopt.report.study_plots import plot_forecast
 from nvopt.scenarios.learning.explanation import explanation_of
 from nvopt.solvers.plans import added_by_hand
 
