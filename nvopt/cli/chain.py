@@ -69,30 +69,33 @@ def _orders(plans: Plans, by: str) -> pd.DataFrame:
 
 
 def _show(job: Job, plans: Plans, by: str) -> None:
-    screen, names, profits = job.screen, list(plans), [plan.expected_profit for plan in plans.values()]
-    names = [names[row] for row in screen.largest(profits)]
-    shown, problem = [plans[name] for name in names], plans[names[0]].problem
-    orders = _orders(plans, by)["order"]
-    products = list(orders.index.unique("item"))
+    screen, profits = job.screen, [plan.expected_profit for plan in plans.values()]
     job.heading(f"What to order, by {by}")
-    if len(products) <= _MOST_COLUMNS:
-        cells = grid(orders.unstack().loc[names, products].to_numpy().T)
-        screen.table(by, names, dict(zip(map(printable, products), cells, strict=True)))
-    else:
-        with screen.top(orders, orders, "orders") as largest:
-            screen.table("item", map("/".join, largest.index), {"order": numbers(largest)})
-    if stock_of(problem) is not None:
-        show_deliveries(screen, by, dict(zip(names, shown, strict=True)))
-    adjusted = problem.risk != Mean() or problem.outcome != "profit"
-    columns = {f"risk-adjusted\n{problem.outcome}": amounts(plan.objective for plan in shown)} if adjusted else {}
-    columns["expected\nprofit"] = amounts(plan.expected_profit for plan in shown)
-    if (target := job.tree.get("profit_target")) is not None:
-        columns[f"chance of less\nthan {target:g}"] = shares(plan.miss_probability(target) for plan in shown)
-    columns["status"] = [plan.status if plan.status == "optimal" else f"gap {plan.gap:.1g}" for plan in shown]
-    with screen.top(pd.Series(profits), profits, "plans, by expected profit"):
+    with screen.top(pd.Series(list(plans), dtype=object), profits, "plans, by expected profit") as largest:
+        names = largest.tolist()
+        shown, problem = [plans[name] for name in names], plans[names[0]].problem
+        _show_orders(job, _orders(plans, by)["order"], names, by)
+        if stock_of(problem) is not None:
+            show_deliveries(screen, by, dict(zip(names, shown, strict=True)))
+        adjusted = problem.risk != Mean() or problem.outcome != "profit"
+        columns = {f"risk-adjusted\n{problem.outcome}": amounts(plan.objective for plan in shown)} if adjusted else {}
+        columns["expected\nprofit"] = amounts(plan.expected_profit for plan in shown)
+        if (target := job.tree.get("profit_target")) is not None:
+            columns[f"chance of less\nthan {target:g}"] = shares(plan.miss_probability(target) for plan in shown)
+        columns["status"] = [plan.status if plan.status == "optimal" else f"gap {plan.gap:.1g}" for plan in shown]
         screen.table(by, names, columns)
     screen.say(
         f"Risk-adjusted {problem.outcome} is {problem.risk.describe()}, for each {by} alone." if adjusted else "",
         f"Planned {len(plans):,} of {len(plans) + len(plans.failures):,}, with an expected profit of "
         f"{amount(sum(profits))} in all.",
     )
+
+
+def _show_orders(job: Job, orders: pd.Series, names: list[str], by: str) -> None:
+    products = list(orders.index.unique("item"))
+    if len(products) <= _MOST_COLUMNS:
+        cells = grid(orders.unstack().loc[names, products].to_numpy().T)
+        job.screen.table(by, names, dict(zip(map(printable, products), cells, strict=True)))
+    else:
+        with job.screen.top(orders, orders, "orders") as largest:
+            job.screen.table("item", map("/".join, largest.index), {"order": numbers(largest)})

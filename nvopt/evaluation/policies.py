@@ -49,7 +49,8 @@ class Walk:
     """Plans one period. All it reads of that period and later ones is the period's label."""
 
     def __init__(self, problem: Problem, first: int, study: Study) -> None:
-        self.prepare, self.rivals, self.tail, self.options = study[:4]  # a worker cannot be sent the rest
+        # A worker cannot be sent the study's executor or its progress.
+        self.prepare, self.rivals, self.tail, self.options = study.prepare, study.rivals, study.tail, study.options
         self.problem, self.first, self.yardstick = problem, first, promises.yardstick(problem.risk)
         dates = periods.labels_of(problem.demand)
         weekly = isinstance(dates, pd.DatetimeIndex) and dates[: first + 1].diff().min() <= _WEEK

@@ -101,10 +101,8 @@ def joined_lots(tables: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _key(table: Table, role: str) -> Column | None:
-    found, known = (
-        [each for each in table.columns if each.role == role and each.kind != "empty"],
-        table.options.products,
-    )
+    found = [each for each in table.columns if each.role == role and each.kind != "empty"]
+    known = table.options.products
     return table.key(role, max(found, key=lambda each: len(known.intersection(each.names()[1])), default=None))
 
 

@@ -252,7 +252,8 @@ def _columns(table: Table) -> tuple[list[Column], Column]:
     free = [column for column in table.columns if column is not quantity]
     named = [column for column in free if column.role == "item" and not column.blank.all()]
     texts = [column for column in free if column.kind == "text" and column.role in (None, "index")]
-    item = table.key("item", best_named(table, named or texts or free[: len(table.columns) == 2]))
+    first_of_two = free[:1] if len(table.columns) == 2 else []
+    item = table.key("item", best_named(table, named or texts or first_of_two))
     if item is None or item.role == "date":
         remedy = f"Give a row for each item, with its name and its order, or set {setting('item_column', '...')}."
         raise table.lacks("column of names", remedy)

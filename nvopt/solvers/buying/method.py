@@ -154,7 +154,7 @@ class _OuterApproximation:
         """Find the best orders for a choice, unless that is done already, and learn from them. Gives their prices."""
         whole = self.search.coupling.extra_integer
         parts = (choice.ranges, choice.waived, choice.extras[whole].round() + 0.0, choice.orders[held])
-        if (key := b"".join(part.tobytes() for part in parts) + bytes(in_packs)) in self._solved:
+        if (key := b"".join(part.tobytes() for part in parts) + bytes([in_packs])) in self._solved:
             return self._solved[key]
         settled = settled_search(self.search, self.ranges, choice, held, in_packs=in_packs)
         self._solved[key] = prices = solve_settled(settled)
