@@ -119,3 +119,9 @@ def test_an_amount_in_per_cent_is_refused(write, header, cell):
 def test_money_in_two_units_is_doubted(write, headers, mixed, recwarn):
     assert nv.read_items(write(f"item,{headers}\nrye,5,2\n")).loc["rye"].tolist() == [5, 2]
     assert any("different units" in str(warning.message) for warning in recwarn) == mixed
+
+
+@pytest.mark.parametrize("header", ["service_level_pct", "Service level (percentage)", "Service level (%)"])
+def test_a_share_under_a_header_in_per_cent_is_converted(header):
+    table = pd.DataFrame({"item": ["rye"], "price": [5], "cost": [2], header: [95]})
+    assert nv.read_items(table, columns={"min_service_level": header}).loc["rye", "min_service_level"] == 0.95
